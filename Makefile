@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard _fastcore/*.pyx _fastcore/*.pxd _fastcore/*.h)
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/installed
+	$(BIN)/netsim run digits-blackboard --out results/digits-blackboard
+	$(BIN)/netsim sweep digits-comparison --out results/digits-comparison
+
+test: .venv/test-installed
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/lint-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint _fastcore/*.pyx _fastcore/*.pxd
+	$(BIN)/mypy
+
+bench: .venv/bench-installed
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.bits
+
+.venv/installed: pyproject.toml setup.py $(KERNELS)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# An extra's packages alone: installing ".[extra]" would compile the kernels again.
+.venv/%-installed: .venv/installed
+	$(BIN)/python -c "from importlib.metadata import requires; \
+	print(*(r.split(';')[0] for r in requires('netsim-coresets') if '\"$*\"' in r), sep='\n')" > .venv/$*.txt
+	$(BIN)/pip install --quiet --requirement .venv/$*.txt
+	touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info _fastcore/*.so

@@ -1,0 +1,1 @@
+"""Compiled kernels behind netsim. Private: use `netsim.wire`, `netsim.clustering` and `netsim.primitives`."""

@@ -1,0 +1,390 @@
+"""Bit strings, and self-delimiting codes for them. Bits fill each byte from its high end."""
+
+import operator
+import struct
+
+import numpy as np
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memset
+
+
+cdef extern from *:
+    int __builtin_clzll(unsigned long long) nogil
+
+cdef enum:
+    RICE_ESCAPE = 24  # a quotient this large continues in Elias gamma, so that one outlier stays cheap
+
+FLOAT_FORMATS = {16: ">e", 32: ">f", 64: ">d"}
+
+
+class DecodeError(ValueError):
+    """A message is shorter or longer than its code says, or is no codeword."""
+
+
+@cython.final
+cdef class Bits:
+    """An immutable string of `length` bits. Whatever `data` holds beyond them is dropped."""
+
+    def __init__(self, data=b"", length=None):
+        if self.data is not None:
+            raise TypeError("Bits cannot be changed")
+        cdef bytes whole = data if type(data) is bytes else memoryview(data).tobytes()
+        cdef Py_ssize_t count = 8 * len(whole) if length is None else operator.index(length)
+        if not 0 <= count <= 8 * len(whole):
+            raise ValueError(f"{len(whole)} bytes cannot hold {count} bits")
+        cdef Py_ssize_t size = (count + 7) // 8
+        cdef int last = (<const uint8_t*>whole)[size - 1] if size else 0, spare = (1 << (8 * size - count)) - 1
+        if size != len(whole) or last & spare:
+            whole = whole[:size - 1] + bytes([last & ~spare]) if size else b""
+        self.data, self.length = whole, count
+
+    def __len__(self):
+        return self.length
+
+    def __eq__(self, other):
+        return type(other) is Bits and self.length == (<Bits>other).length and self.data == (<Bits>other).data
+
+    def __hash__(self):
+        return hash((self.data, self.length))
+
+    def __bytes__(self):
+        return self.data
+
+    def __reduce__(self):
+        return Bits, (self.data, self.length)
+
+    def __repr__(self):
+        return f"Bits({self.data!r}, {self.length})"
+
+
+cdef object whole_numbers(values):
+    array = np.asarray(values)
+    if array.size and array.dtype.kind not in "iub":
+        raise TypeError(f"this code takes integers, not {array.dtype}")
+    if array.dtype == np.uint64 and array.size and array.max() >> 63:
+        raise ValueError("numbers in an array must be below 2^63; write wider ones one at a time")
+    return np.ascontiguousarray(array, np.int64).reshape(-1)
+
+
+cdef inline uint64_t natural(int64_t value) except? 0xFFFFFFFFFFFFFFFF nogil:
+    if value < 0:
+        raise ValueError("this code takes no negative numbers; use a signed one")
+    return value
+
+
+cdef int check_width(int width) except -1:
+    if not 0 <= width <= 63:
+        raise ValueError(f"a width or shift must be from 0 to 63, not {width}")
+    return 0
+
+
+@cython.final
+cdef class Writer:
+    """Builds a message. Each method appends one code and returns the writer; `finish` gives the Bits."""
+
+    def __dealloc__(self):
+        free(self.buffer)
+
+    def __len__(self):
+        return self.length
+
+    cdef int put(self, uint64_t value, int width) except -1 nogil:
+        cdef Py_ssize_t byte = self.length >> 3, larger
+        cdef uint8_t* moved
+        cdef int i
+        if width > 56:
+            self.put(value >> 32, width - 32)
+            return self.put(value & 0xFFFFFFFFULL, 32)
+        if byte + 8 > self.capacity:
+            larger = 2 * self.capacity + 32
+            moved = <uint8_t*>realloc(self.buffer, larger)
+            if not moved:
+                raise MemoryError
+            memset(moved + self.capacity, 0, larger - self.capacity)
+            self.buffer, self.capacity = moved, larger
+        if width:
+            moved = self.buffer + byte
+            value = value << (64 - width - (self.length & 7)) | <uint64_t>moved[0] << 56
+            for i in range(8):
+                moved[i] = <uint8_t>(value >> (56 - 8 * i))
+            self.length += width
+        return 0
+
+    cdef int put_gamma(self, uint64_t value) except -1 nogil:
+        if value + 1 == 0:
+            raise ValueError("the number is too large for an array code")
+        cdef int width = 64 - __builtin_clzll(value + 1)
+        self.put(0, width - 1)
+        return self.put(value + 1, width)
+
+    cdef int put_rice(self, uint64_t value, int shift) except -1 nogil:
+        cdef uint64_t quotient = value >> shift
+        if quotient < RICE_ESCAPE:
+            self.put(1, quotient + 1)
+        else:
+            self.put(1, RICE_ESCAPE + 1)
+            self.put_gamma(quotient - RICE_ESCAPE)
+        return self.put(value - (quotient << shift), shift)
+
+    cpdef Bits finish(self):
+        cdef Bits bits = Bits.__new__(Bits)
+        bits.data, bits.length = PyBytes_FromStringAndSize(<char*>self.buffer, (self.length + 7) // 8), self.length
+        return bits
+
+    def flag(self, value):
+        """One bit."""
+        self.put(1 if value else 0, 1)
+        return self
+
+    def uint(self, value, Py_ssize_t width):
+        """A number of any size in exactly `width` bits."""
+        value = operator.index(value)
+        if value < 0 or value.bit_length() > width:
+            raise ValueError(f"{value} does not fit in {width} unsigned bits")
+        while width > 56:
+            width -= 56
+            self.put(value >> width, 56)
+            value ^= value >> width << width
+        self.put(value, width)
+        return self
+
+    def gamma(self, value):
+        """Elias gamma, shifted to start at 0, which takes one bit."""
+        value = operator.index(value) + 1
+        if value < 1:
+            raise ValueError("this code takes no negative numbers; use a signed one")
+        return self.uint(value, 2 * value.bit_length() - 1)
+
+    def delta(self, value):
+        """Elias delta, shifted to start at 0. Shorter than gamma for large numbers."""
+        value = operator.index(value) + 1
+        width = value.bit_length() - 1
+        return self.gamma(width if value > 0 else -1).uint(value - (1 << width), width)
+
+    def signed(self, value):
+        """Elias gamma over 0, −1, 1, −2, 2, ..."""
+        value = operator.index(value)
+        return self.gamma(2 * value if value >= 0 else -2 * value - 1)
+
+    def rice(self, value, int shift):
+        """Rice: value >> shift in unary, then the low bits."""
+        check_width(shift)
+        self.put_rice(natural(operator.index(value)), shift)
+        return self
+
+    def real(self, value, width=64):
+        """An IEEE 754 number of 16, 32 or 64 bits."""
+        return self.bits(Bits(struct.pack(FLOAT_FORMATS[width], value)))
+
+    def bits(self, Bits value not None):
+        """Another bit string, as it is. Its length is not recorded."""
+        cdef const uint8_t* data = value.data
+        cdef Py_ssize_t i, whole = value.length >> 3
+        cdef int rest = value.length & 7
+        for i in range(whole):
+            self.put(data[i], 8)
+        if rest:
+            self.put(data[whole] >> (8 - rest), rest)
+        return self
+
+    def uints(self, values, int width):
+        """`uint` for each element of an array, in row order. The count is not recorded."""
+        cdef const int64_t[::1] view = whole_numbers(values)
+        cdef Py_ssize_t i
+        check_width(width)
+        with nogil:
+            for i in range(view.shape[0]):
+                if natural(view[i]) >> width:
+                    raise ValueError(f"{view[i]} does not fit in {width} unsigned bits")
+                self.put(view[i], width)
+        return self
+
+    def gammas(self, values):
+        cdef const int64_t[::1] view = whole_numbers(values)
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(view.shape[0]):
+                self.put_gamma(natural(view[i]))
+        return self
+
+    def signeds(self, values):
+        cdef const int64_t[::1] view = whole_numbers(values)
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(view.shape[0]):
+                self.put_gamma((<uint64_t>view[i] << 1) ^ <uint64_t>(view[i] >> 63))
+        return self
+
+    def rices(self, values, int shift):
+        cdef const int64_t[::1] view = whole_numbers(values)
+        cdef Py_ssize_t i
+        check_width(shift)
+        with nogil:
+            for i in range(view.shape[0]):
+                self.put_rice(natural(view[i]), shift)
+        return self
+
+    def reals(self, values, width=64):
+        return self.bits(Bits(np.asarray(values, FLOAT_FORMATS[width]).tobytes()))
+
+
+@cython.final
+cdef class Reader:
+    """Reads what a Writer wrote, with the methods of the same names. It does not tell how many bits remain.
+
+    Reading past the end raises DecodeError. So does `finish`, or leaving a `with` block, while bits remain.
+    """
+
+    def __cinit__(self, Bits source not None):
+        self.source, self.buffer, self.length = source, source.data, source.length
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, error, traceback):
+        if kind is None:
+            self.finish()
+
+    def finish(self):
+        if self.position != self.length:
+            raise DecodeError(f"the message is too long: its code ends after {self.position} of {self.length} bits")
+
+    cdef int need(self, Py_ssize_t count) except -1 nogil:
+        if count < 0 or count > self.length - self.position:
+            raise DecodeError(f"the message is too short: its code runs past the end of its {self.length} bits")
+        return 0
+
+    cdef uint64_t take(self, int width) except? 0xFFFFFFFFFFFFFFFF nogil:
+        cdef uint64_t word = 0
+        cdef Py_ssize_t i, byte = self.position >> 3
+        cdef int skip = self.position & 7
+        self.need(width)
+        if width > 56:
+            word = self.take(width - 32) << 32
+            return word | self.take(32)
+        if width == 0:
+            return 0
+        if byte + 8 <= self.length >> 3:
+            for i in range(8):
+                word |= <uint64_t>self.buffer[byte + i] << (56 - 8 * i)
+        else:
+            for i in range((skip + width + 7) >> 3):
+                word |= <uint64_t>self.buffer[byte + i] << (56 - 8 * i)
+        self.position += width
+        return word << skip >> (64 - width)
+
+    cdef Py_ssize_t zeros(self) except -1 nogil:
+        """Count zeros up to the next one, which is consumed too."""
+        cdef Py_ssize_t count = 0
+        while not self.take(1):
+            count += 1
+        return count
+
+    cdef uint64_t take_gamma(self) except? 0xFFFFFFFFFFFFFFFF nogil:
+        cdef Py_ssize_t width = self.zeros()
+        if width > 63:
+            raise DecodeError("the message holds a number too large for an array")
+        return (1ULL << width | self.take(width)) - 1
+
+    cdef uint64_t take_rice(self, int shift) except? 0xFFFFFFFFFFFFFFFF nogil:
+        cdef uint64_t extra = 0, quotient = self.zeros()
+        if quotient == RICE_ESCAPE:
+            extra = self.take_gamma()
+        if quotient > RICE_ESCAPE or extra >> 63 or (quotient + extra) >> (63 - shift):
+            raise DecodeError("the message holds no Rice code here")
+        return (quotient + extra) << shift | self.take(shift)
+
+    cdef object room(self, count, Py_ssize_t least):
+        """An array for `count` codes, refused before it is allocated if the message cannot hold them."""
+        count = operator.index(count)
+        self.need(-1 if count < 0 else min(count * least, self.length + 1))
+        return np.empty(count, np.int64)
+
+    def flag(self):
+        return self.take(1) == 1
+
+    def uint(self, width):
+        self.need(min(width, self.length + 1))
+        cdef Py_ssize_t left = width
+        value = 0
+        while left > 56:
+            value = value << 56 | self.take(56)
+            left -= 56
+        return value << left | self.take(left)
+
+    def gamma(self):
+        cdef object width = self.zeros()
+        return (1 << width | self.uint(width)) - 1
+
+    def delta(self):
+        width = self.gamma()
+        return (self.uint(width) | 1 << width) - 1
+
+    def signed(self):
+        value = self.gamma()
+        return value >> 1 ^ -(value & 1)
+
+    def rice(self, int shift):
+        check_width(shift)
+        return self.take_rice(shift)
+
+    def real(self, width=64):
+        return struct.unpack(FLOAT_FORMATS[width], self.bits(width).data)[0]
+
+    def bits(self, count):
+        self.need(min(count, self.length + 1))
+        cdef Writer copy = Writer()
+        cdef Py_ssize_t left = count
+        while left:
+            copy.put(self.take(min(left, 56)), min(left, 56))
+            left -= min(left, 56)
+        return copy.finish()
+
+    def uints(self, count, int width):
+        check_width(width)
+        values = self.room(count, width)
+        cdef int64_t[::1] view = values
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(view.shape[0]):
+                view[i] = self.take(width)
+        return values
+
+    def gammas(self, count):
+        values = self.room(count, 1)
+        cdef int64_t[::1] view = values
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(view.shape[0]):
+                view[i] = self.take_gamma()
+                if view[i] < 0:
+                    raise DecodeError("the message holds a number too large for an array")
+        return values
+
+    def signeds(self, count):
+        values = self.room(count, 1)
+        cdef int64_t[::1] view = values
+        cdef Py_ssize_t i
+        cdef uint64_t folded
+        with nogil:
+            for i in range(view.shape[0]):
+                folded = self.take_gamma()
+                view[i] = <int64_t>(folded >> 1) ^ -<int64_t>(folded & 1)
+        return values
+
+    def rices(self, count, int shift):
+        check_width(shift)
+        values = self.room(count, shift + 1)
+        cdef int64_t[::1] view = values
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(view.shape[0]):
+                view[i] = self.take_rice(shift)
+        return values
+
+    def reals(self, count, width=64):
+        return np.frombuffer(self.bits(count * width).data, FLOAT_FORMATS[width]).astype(np.float64)
