@@ -1,0 +1,39 @@
+"""What a distributed protocol costs on a network, in bits, rounds and seconds."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, ReplayError, RunError
+
+if TYPE_CHECKING:
+    from netsim.clustering import Coreset
+    from netsim.engine import Node, Run, check_replay, simulate
+    from netsim.scenario import Result, run, sweep
+    from netsim.wire import Bits
+
+__all__ = [
+    "Bits", "Coreset", "DeadlockError", "InputError", "LimitError", "Node", "ProtocolError", "ReplayError",
+    "Result", "Run", "RunError", "check_replay", "run", "simulate", "sweep",
+]  # fmt: skip
+
+# Names load on first use, so that `netsim --help` imports neither numpy nor networkx.
+_HOMES = {
+    "Bits": "wire", "Coreset": "clustering", "Node": "engine", "Run": "engine", "check_replay": "engine",
+    "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "scenario",
+}  # fmt: skip
+_PACKAGES = ("clustering", "data", "engine", "primitives", "protocols", "report", "scenario", "topology", "wire")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = getattr(importlib.import_module(f"netsim.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name in _PACKAGES:
+        return importlib.import_module(f"netsim.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("netsim-coresets")
+    raise AttributeError(f"module 'netsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_PACKAGES})

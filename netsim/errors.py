@@ -1,0 +1,53 @@
+"""The two ways a run goes wrong: bad input (exit status 2), and a run that cannot finish (1)."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+__all__ = ["DeadlockError", "InputError", "LimitError", "ProtocolError", "ReplayError", "RunError"]
+
+
+class InputError(ValueError):
+    """A scenario, file or argument cannot be used. The message names the place and the cure."""
+
+
+class RunError(RuntimeError):
+    """A run started and could not finish."""
+
+
+class DeadlockError(RunError):
+    """Every node that is still running waits for something that will never come."""
+
+
+class ProtocolError(RunError):
+    """A protocol raised an exception, which is this one's `__cause__`."""
+
+
+class LimitError(RunError):
+    """A run went past its limit on events or on unread messages."""
+
+
+class ReplayError(RunError):
+    """A node, run alone from its recorded inbox, behaved differently."""
+
+
+def suggestion(wrong: object, known: Iterable[object]) -> str:
+    """A sentence that names the nearest of the known words, or else lists them."""
+    words = {str(word).lower(): str(word) for word in known}
+    close = difflib.get_close_matches(str(wrong).lower(), words, n=1)
+    return f"Did you mean {words[close[0]]!r}?" if close else f"Choose from: {listing(words.values(), 20)}."
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Items joined by commas, with a count in place of a long tail."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"this needs the {extra!r} extra: in netsim's folder, run pip install '.[{extra}]'") from None

@@ -1,0 +1,99 @@
+"""Splitting delimited text into rows of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from netsim.errors import InputError
+from netsim.files.numbers import find_decimal, is_number
+from netsim.files.text import suffix
+
+Row = tuple[int, list[str]]  # a line number, and the cells without trailing empty ones
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")  # in order of preference; a space stands for any run of white space
+_SAMPLE_ROWS = 300
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """What a user may say about a text table. None means that it is worked out from the file."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+
+
+class TextTable:
+    """Delimited text. `section` is the scenario table whose settings the error messages name."""
+
+    def __init__(self, text: str, path: Path, options: TextOptions, section: str) -> None:
+        self.text, self.path, self.options, self.section = text, path, options, section
+        hint = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's own way to name the delimiter
+        self.skipped = max(options.skip_rows, 1 if hint else 0)
+        self.delimiter = options.delimiter or (hint[1] if hint else self._find_delimiter())
+
+    def __iter__(self) -> Iterator[Row]:
+        return self.split(self.delimiter)
+
+    def decimal(self) -> str:
+        plain = self.delimiter != ";" and ("," not in self.text or (self.delimiter == "," and '"' not in self.text))
+        return self.options.decimal or (
+            "." if plain else find_decimal(self, self.delimiter, str(self.path), f"{self.section}.decimal")
+        )
+
+    def split(self, delimiter: str) -> Iterator[Row]:
+        """Rows that hold something. Blank rows and comments are left out."""
+        for number, cells in self._cells(delimiter):
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                yield number, cells
+
+    def _cells(self, delimiter: str) -> Iterator[Row]:
+        lines = islice((match[0] for match in re.finditer(r".*\n|.+", self.text)), self.skipped, None)
+        # "#N/A,1,2" and "#,x,y" are rows, not comments.
+        comment = re.compile(r"\s*(#(?!N/A)|%)" if delimiter == " " else rf"[#%](\s|[^{re.escape(delimiter)}]*$)")
+        kept = ("\n" if comment.match(line) else line for line in lines)
+        if delimiter == " ":
+            for number, line in enumerate(kept, self.skipped + 1):
+                yield number, [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+            return
+        reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
+        start = 0
+        try:
+            for cells in reader:
+                if reader.line_num > start + 1 and "".join(cells).count(delimiter) > 2 * len(cells):
+                    raise csv.Error("a quotation runs on over other rows")
+                yield start + 1 + self.skipped, cells
+                start = reader.line_num
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {start + 1 + self.skipped}: {error}. Close the quote.") from None
+
+    def _find_delimiter(self) -> str:
+        """The one that gives rows of equal width, and among those the most numbers."""
+        scores = {}
+        for delimiter in _DELIMITERS:
+            try:
+                rows = [cells for _, cells in islice(self._cells(delimiter), _SAMPLE_ROWS) if "".join(cells).strip()]
+            except InputError:
+                return delimiter
+            rows = rows[min(len(rows) // 2, 10) :]  # past any title
+            width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+            if width > 1:
+                cells = [cell for row in rows for cell in row[:50] if cell.strip()]
+                numeric = sum(map(is_number, cells)) / max(len(cells), 1)
+                scores[delimiter] = count / len(rows) + numeric
+                if delimiter == " ":
+                    # Names hold spaces more often than they hold commas, above all in a file called CSV.
+                    scores[delimiter] -= 1 if suffix(self.path) in (".csv", ".tsv") and numeric < 1 else 0.1
+        best = max(scores, key=scores.__getitem__, default=";" if "," in self.text else ",")
+        if best == "," and ";" in scores and scores[";"] >= 1:
+            return ";"  # "a;1,5,b" is never meant as three cells
+        return best

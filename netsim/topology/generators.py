@@ -1,0 +1,140 @@
+"""Seeded, connected graphs with a given number of sites."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from netsim import limits
+from netsim.errors import InputError, suggestion
+
+Graph = Any
+
+
+def star(sites: int) -> Graph:
+    """Sites 1 to s around a hub, node 0, that holds no data."""
+    graph = nx.star_graph(sites)
+    graph.nodes[0]["site"] = False
+    graph.graph["coordinator"] = 0
+    return graph
+
+
+def bus(sites: int) -> Graph:
+    """Sites 1 to s and a coordinator, node 0, on one shared medium."""
+    graph = nx.create_empty_copy(star(sites))
+    graph.graph["bus"] = True
+    return graph
+
+
+def ring(sites: int) -> Graph:
+    """A cycle."""
+    return nx.cycle_graph(sites) if sites > 2 else line(sites)
+
+
+def line(sites: int) -> Graph:
+    """A path."""
+    return nx.path_graph(sites)
+
+
+def tree(sites: int, branching: int = 2) -> Graph:
+    """A tree filled level by level, with `branching` children a node (default 2)."""
+    return nx.full_rary_tree(min(branching, sites), sites)
+
+
+def grid(sites: int, columns: int | None = None) -> Graph:
+    """A lattice filled row by row, `columns` wide (default: square)."""
+    columns = columns or math.isqrt(sites - 1) + 1
+    graph = nx.Graph()
+    graph.add_nodes_from((i, {"pos": (i % columns, -(i // columns))}) for i in range(sites))
+    graph.add_edges_from((i - 1, i) for i in range(sites) if i % columns)
+    graph.add_edges_from((i - columns, i) for i in range(columns, sites))
+    return graph
+
+
+def complete(sites: int) -> Graph:
+    """Every pair linked."""
+    limits.check_graph(sites, sites * (sites - 1) / 2, "topology.sites")
+    return nx.complete_graph(sites)
+
+
+def erdos_renyi(sites: int, seed: int, probability: float | None = None) -> Graph:
+    """Each pair linked with `probability` (default 2 ln(s) / s); stray pieces are then joined at random."""
+    probability = min(1.0, 2 * math.log(sites) / sites) if probability is None else probability
+    limits.check_graph(sites, probability * sites * (sites - 1) / 2, "topology.probability")
+    graph = nx.fast_gnp_random_graph(sites, probability, seed=seed)
+    rng = np.random.default_rng(seed)
+    graph.add_edges_from(pairwise([int(rng.choice(sorted(piece))) for piece in nx.connected_components(graph)]))
+    return graph
+
+
+def preferential_attachment(sites: int, seed: int, attachments: int = 2) -> Graph:
+    """Barabási-Albert, with `attachments` links for each new node (default 2)."""
+    attachments = min(attachments, sites - 1)
+    limits.check_graph(sites, sites * attachments, "topology.attachments")
+    return nx.barabasi_albert_graph(sites, attachments, seed=seed) if attachments else line(sites)
+
+
+def random_geometric(sites: int, seed: int, radius: float | None = None) -> Graph:
+    """Points in a unit square, linked within `radius` (default: about 2 ln(s) neighbors); pieces join where closest."""
+    radius = math.sqrt(2 * math.log(sites) / (math.pi * sites)) if radius is None else radius
+    limits.check_graph(sites, min(1.0, math.pi * radius**2) * sites * (sites - 1) / 2, "topology.radius")
+    graph = nx.random_geometric_graph(sites, radius, seed=seed)
+    if not nx.is_connected(graph):
+        from scipy.spatial import Delaunay
+
+        # The Euclidean spanning tree holds the shortest links between pieces, and lies in the Delaunay graph.
+        places = np.array([graph.nodes[i]["pos"] for i in range(sites)])
+        triangles = Delaunay(places).simplices.tolist() if sites > 3 else [[0, 1, sites - 1]]
+        near = nx.Graph()
+        near.add_weighted_edges_from(
+            (a, b, math.dist(places[a], places[b])) for corners in triangles for a, b in pairwise([*corners, corners[0]])
+        )
+        graph.add_edges_from(nx.minimum_spanning_edges(near, data=False))
+    return graph
+
+
+def fat_tree(sites: int, ports: int | None = None) -> Graph:
+    """Hosts under three levels of switches with `ports` ports (default: the fewest that fit). Switches are routers."""
+    ports = ports or next(count for count in range(2, 1000, 2) if count**3 >= 4 * sites)
+    if ports % 2 or ports**3 < 4 * sites:
+        raise InputError(f"topology.ports: {ports} ports cannot hold {sites} hosts. Use an even p with p³/4 ≥ sites.")
+    half = ports // 2
+    limits.check_graph(sites + 5 * half**2, sites + 4 * half**3, "topology.ports")
+    graph = nx.empty_graph(sites)
+    graph.add_edges_from((host, f"edge {host // half}") for host in range(sites))
+    for edge in range(math.ceil(sites / half)):
+        pod = edge // half
+        for up in range(half):
+            graph.add_edge(f"edge {edge}", f"aggregation {pod}.{up}")
+            if edge % half == 0:
+                graph.add_edges_from((f"aggregation {pod}.{up}", f"core {up}.{core}") for core in range(half))
+    nx.set_node_attributes(graph, {name: True for name in graph if isinstance(name, str)}, "router")
+    return graph
+
+
+GENERATORS: dict[str, Callable[..., Graph]] = {
+    function.__name__.replace("_", "-"): function
+    for function in (
+        star, bus, ring, line, tree, grid, complete, erdos_renyi, preferential_attachment, random_geometric, fat_tree
+    )
+}  # fmt: skip
+
+
+def parameters(kind: str) -> tuple[str, ...]:
+    code = GENERATORS[kind].__code__
+    return code.co_varnames[1 : code.co_argcount]
+
+
+def generate(kind: str, sites: int, seed: int = 0, **settings: Any) -> Graph:
+    """A networkx graph of one of the kinds in GENERATORS."""
+    if kind not in GENERATORS:
+        raise InputError(f"topology.kind: there is no generator {kind!r}. {suggestion(kind, GENERATORS)}")
+    if sites < 1:
+        raise InputError("topology.sites: there must be at least one site.")
+    limits.check_graph(sites, 0, "topology.sites")
+    for name in settings.keys() - set(parameters(kind)):
+        raise InputError(f"topology.{name}: this does not apply to a {kind}. Remove it.")
+    return GENERATORS[kind](sites, **settings, **({"seed": seed} if "seed" in parameters(kind) else {}))

@@ -1,0 +1,77 @@
+"""What one direction of a link is like."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.errors import InputError, suggestion
+from netsim.topology.units import Kind, quantity
+
+Windows = tuple[tuple[float, float], ...]
+
+LINK_KINDS: dict[str, Kind] = {
+    "latency": "time",
+    "bandwidth": "rate",
+    "header": "size",
+    "packet_size": "size",
+    "jitter": "time",
+    "loss": "number",
+    "retransmit_timeout": "time",
+    "outages": "time",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSpec:
+    """Seconds, bit/s and bits. The defaults stand wherever neither a link nor the scenario says otherwise."""
+
+    latency: float = 0.01
+    bandwidth: float = 1e8
+    header: int = 0
+    packet_size: int | None = None
+    jitter: float = 0.0
+    loss: float = 0.0
+    retransmit_timeout: float | None = None
+    outages: Windows = ()
+
+    @property
+    def faulty(self) -> bool:
+        return bool(self.packet_size or self.jitter or self.loss or self.outages)
+
+
+def link_value(name: str, value: Any, bare: str | None = "") -> Any:
+    """One attribute of a LinkSpec, from a number or from text with a unit."""
+    if name == "outages":
+        if not isinstance(value, list | tuple) or any(not isinstance(w, list | tuple) or len(w) != 2 for w in value):
+            raise ValueError('outages are pairs of times. Write them like [["1 s", "1.5 s"]].')
+        windows = sorted((quantity(start, "time", bare), quantity(end, "time", bare)) for start, end in value)
+        if any(end <= start for start, end in windows):
+            raise ValueError("an outage must end after it starts.")
+        merged = windows[:1]
+        for start, end in windows[1:]:
+            if start <= merged[-1][1]:
+                start, end = merged[-1][0], max(end, merged.pop()[1])
+            merged.append((start, end))
+        return tuple(merged)
+    number = quantity(value, LINK_KINDS[name], "" if value == 0 and name == "header" else bare)
+    if name == "loss" and number >= 1:
+        raise ValueError(f'a loss of {value!r} lets nothing through. Give a share below 1, like 0.01 or "1%".')
+    if LINK_KINDS[name] == "size":
+        if number != int(number) or not (name == "packet_size") <= number < 2**48:
+            raise ValueError(f"{value!r} must be a whole number of bits, below 2^48, and a packet holds at least 1.")
+        return int(number)
+    return number
+
+
+def link_values(values: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """`link_value` for each entry that is not None."""
+    parsed = {}
+    for name, value in values.items():
+        if name not in LINK_KINDS:
+            raise InputError(f"{place}: {name!r} is not a link attribute. {suggestion(name, LINK_KINDS)}")
+        try:
+            if value is not None:
+                parsed[name] = link_value(name, value)
+        except ValueError as error:
+            raise InputError(f"{place}: {name}: {error}") from None
+    return parsed

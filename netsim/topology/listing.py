@@ -1,0 +1,69 @@
+"""Nodes and links exactly as a source lists them, before any rule is applied."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+
+from netsim import limits
+from netsim.errors import InputError
+from netsim.files.tables import TextOptions
+
+Attributes = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ReadOptions(TextOptions):
+    """The settings that settle what a topology file leaves open."""
+
+    latency_unit: str | None = None
+    bandwidth_unit: str | None = None
+    length_unit: str | None = None
+    coordinates: str = "auto"
+
+
+@dataclass
+class Listing:
+    source: str
+    from_file: bool = True
+    directed: bool = False
+    nodes: dict[Hashable, Attributes] = field(default_factory=dict)
+    links: list[tuple[Hashable, Hashable, Attributes]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # of each link, where the format has lines
+    notes: list[str] = field(default_factory=list)
+    bus: Attributes | None = None
+
+    def add_node(self, name: Any, attributes: Attributes, place: str) -> None:
+        if name is None or not isinstance(name, Hashable):
+            raise InputError(f"{place}: a node has no id. Give each node a number or a name as its id.")
+        if name in self.nodes:
+            raise InputError(f"{place}: two nodes have the id {name!r}. Give each its own.")
+        self.nodes[name] = attributes
+        limits.check_graph(len(self.nodes), 0, self.source)
+
+    def add_link(self, source: Any, target: Any, attributes: Attributes, line: int = 0) -> None:
+        self.links.append((source, target, attributes))
+        self.lines.append(line)
+        limits.check_graph(len(self.nodes), len(self.links) / 2, self.source)  # a link may be listed both ways
+
+    def place(self, link: int) -> str:
+        source, target, _ = self.links[link]
+        line = f", line {self.lines[link]}" if self.lines and self.lines[link] else ""
+        return f"{self.source}{line}, link {source!r} – {target!r}"
+
+
+def list_graph(graph: Any, source: str = "the graph") -> Listing:
+    """A networkx graph of any of the four classes. The attribute `bus` of the graph marks a shared medium."""
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"{source} must be a networkx graph, not {type(graph).__name__}.")
+    limits.check_graph(len(graph), graph.number_of_edges(), source)
+    bus = graph.graph.get("bus")
+    return Listing(
+        source,
+        from_file=False,
+        directed=graph.is_directed(),
+        nodes=dict(graph.nodes(data=True)),
+        links=list(graph.edges(data=True)),
+        bus=bus if isinstance(bus, dict) else {} if bus else None,
+    )

@@ -1,0 +1,101 @@
+"""A network with every value settled: what the engine runs on."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+
+from netsim import limits
+from netsim.errors import InputError, listing, suggestion
+from netsim.topology.attributes import LinkReader
+from netsim.topology.links import LinkSpec, link_values
+from netsim.topology.listing import Listing, ReadOptions, list_graph
+from netsim.topology.nodes import name_order, node_specs, unique_names
+from netsim.topology.units import spell
+
+
+class Network:
+    """Nodes in name order, and a LinkSpec for each direction of each link. `notes` lists every assumption made."""
+
+    def __init__(self, source: Listing, options: ReadOptions | None = None, defaults: Mapping[str, Any] | None = None):
+        if not source.nodes:
+            raise InputError(f"{source.source}: there are no nodes. List at least one node or link.")
+        options = options or ReadOptions()
+        self.source, self.notes = source.source, source.notes
+        names = unique_names(source)
+        specs, self.degrees = node_specs(source, options.coordinates)
+        stated = LinkReader(source, options, specs, self.degrees).read()
+        limits.check_graph(len(names), len(stated) / 2, self.source)
+
+        default = LinkSpec(**link_values(defaults or {}, "the link defaults"))
+        self.bus = None if source.bus is None else replace(default, **link_values(source.bus, "the bus"))
+        self.nodes = {names[key]: specs[key] for key in sorted(names, key=lambda key: name_order(names[key]))}
+        self.links: dict[Hashable, dict[Hashable, LinkSpec]] = {name: {} for name in self.nodes}
+        rank = {name: index for index, name in enumerate(self.nodes)}
+        for (start, end), values in sorted(stated.items(), key=lambda item: rank[names[item[0][1]]]):
+            self.links[names[start]][names[end]] = replace(default, **values) if values else default
+        for name, value in (("latency", spell(default.latency, "time")), ("bandwidth", spell(default.bandwidth, "rate"))):
+            unstated = sum(name not in values for values in stated.values()) // 2
+            if unstated and source.from_file:
+                self.notes.append(f"{unstated} links have no {name} of their own, and take topology.{name}, {value}.")
+
+    @classmethod
+    def of(cls, graph: Any, defaults: Mapping[str, Any] | None = None) -> "Network":
+        return cls(list_graph(graph), defaults=defaults)
+
+    @cached_property
+    def graph(self) -> Any:
+        """A frozen networkx graph with each link's values. Where directions differ, those from the earlier name."""
+        graph = nx.Graph()
+        graph.add_nodes_from((name, asdict(spec)) for name, spec in self.nodes.items())
+        graph.add_edges_from(
+            (start, end, {"latency": link.latency, "bandwidth": link.bandwidth}) for start, end, link in self.edges()
+        )
+        return nx.freeze(graph)
+
+    def edges(self) -> list[tuple[Hashable, Hashable, LinkSpec]]:
+        """Each link once."""
+        rank = {name: index for index, name in enumerate(self.nodes)}
+        return [(a, b, link) for a, out in self.links.items() for b, link in out.items() if rank[a] < rank[b]]
+
+    def components(self) -> list[list[Hashable]]:
+        """The connected pieces, largest first."""
+        if self.bus:
+            return [list(self.nodes)]
+        pieces = nx.connected_components(nx.from_dict_of_lists(self.links))
+        return sorted((sorted(piece, key=name_order) for piece in pieces), key=len, reverse=True)
+
+    def require_connected(self, keep_largest: bool = False) -> None:
+        largest, *others = self.components()
+        if others and not keep_largest:
+            pieces = listing((f"{len(piece)} ({listing(piece, 3)})" for piece in [largest, *others]), 8)
+            raise InputError(
+                f"{self.source}: the network is disconnected. Its {len(others) + 1} pieces have these nodes: {pieces}. "
+                "Join them, or set topology.largest_component = true to take the largest."
+            )
+        if dropped := [name for piece in others for name in piece]:
+            self.notes.append(f"Only the largest component was kept. Left out: {listing(dropped)}.")
+            for name in dropped:
+                del self.nodes[name], self.links[name]
+            self.__dict__.pop("graph", None)
+
+    def find(self, name: Hashable, place: str) -> Hashable:
+        """The node of this name, or of this name as text, as a TOML key gives it."""
+        if name in self.nodes:
+            return name
+        for candidate in self.nodes:
+            if str(candidate) == str(name):
+                return candidate
+        raise InputError(f"{place}: there is no node {name!r}. {suggestion(name, self.nodes)}")
+
+    def change_link(self, ends: Iterable[Hashable], values: Mapping[str, Any], place: str) -> None:
+        """Set attributes in both directions."""
+        first, second = (self.find(end, place) for end in ends)
+        if second not in self.links[first]:
+            neighbors = listing(self.links[first]) or "none, on a bus"
+            raise InputError(f"{place}: no link joins {first!r} and {second!r}. Its links go to: {neighbors}.")
+        for start, end in ((first, second), (second, first)):
+            self.links[start][end] = replace(self.links[start][end], **link_values(values, place))
+        self.__dict__.pop("graph", None)

@@ -1,0 +1,130 @@
+"""What a listing says of its nodes: names, roles and places."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.errors import InputError, listing
+from netsim.topology.listing import Attributes, Listing
+from netsim.topology.units import quantity
+
+Position = tuple[float, float]
+
+_EARTH_RADIUS = 6371.0  # km, the mean
+_DEGREES = [("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat")]
+
+
+@dataclass(frozen=True, slots=True)
+class NodeSpec:
+    router: bool = False  # relays, and runs no protocol
+    site: bool = True  # holds data
+    position: Position | None = None
+    compute_rate: float | None = None
+    crash: float | None = None
+
+
+def name_order(name: Hashable) -> tuple[Any, ...]:
+    """Sorts numbers by value, then text, so that no result depends on the order in a file."""
+    if isinstance(name, tuple):
+        return 2, [name_order(part) for part in name]
+    return (0, name) if hasattr(name, "__float__") else (1, str(name), type(name).__name__)
+
+
+def unique_names(source: Listing) -> dict[Hashable, Hashable]:
+    """Each id's name. In a file that is its label, followed by the id where labels repeat."""
+    if not source.from_file:
+        return {key: key for key in source.nodes}
+    labels = {}
+    for key, given in source.nodes.items():
+        values = _lower(given)
+        labels[key] = next(
+            (text for field in ("label", "name") if values.get(field) is not None and (text := str(values[field]).strip())),
+            str(key),
+        )
+    repeated = {label for label, count in Counter(labels.values()).items() if count > 1}
+    taken = set(labels.values())
+    for key in sorted((key for key in labels if labels[key] in repeated), key=str):
+        name = f"{labels[key]} ({key})"
+        while name in taken:
+            name += "'"
+        taken.add(name)
+        labels[key] = name
+    if repeated:
+        source.notes.append(f"Nodes that share a label had their ids added to it: {listing(sorted(repeated))}.")
+    numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,17}", label) for label in labels.values())
+    return {key: int(label) if numbered else label for key, label in labels.items()}
+
+
+def node_specs(source: Listing, coordinates: str) -> tuple[dict[Hashable, NodeSpec], bool]:
+    """Each id's spec, and whether the positions are longitude and latitude."""
+    values = {key: _lower(given) for key, given in source.nodes.items()}
+    positions, degrees = _positions(values, source, coordinates)
+    specs = {}
+    for key, given in values.items():
+        router = _is_set(given.get("router")) or _is_set(given.get("hyperedge"))
+        try:
+            rate, crash = given.get("compute_rate"), given.get("crash")
+            specs[key] = NodeSpec(
+                router,
+                not router and str(given.get("site")).lower() not in ("0", "false", "no"),
+                positions.get(key),
+                None if rate is None else quantity(rate, "speed"),
+                None if crash is None else quantity(crash, "time"),
+            )
+        except ValueError as error:
+            raise InputError(f"{source.source}, node {key!r}: {error}") from None
+    if source.from_file and (routers := sum(spec.router for spec in specs.values())):
+        source.notes.append(f"{routers} junction or router nodes relay messages and hold no data.")
+    return specs, degrees
+
+
+def great_circle(first: Position, second: Position) -> float:
+    """Kilometres between two (longitude, latitude) pairs, by the haversine formula."""
+    east, north, other_east, other_north = map(math.radians, (*first, *second))
+    across = math.cos(north) * math.cos(other_north) * math.sin((other_east - east) / 2) ** 2
+    return 2 * _EARTH_RADIUS * math.asin(min(1.0, math.sqrt(math.sin((other_north - north) / 2) ** 2 + across)))
+
+
+def _lower(attributes: Attributes) -> Attributes:
+    return {str(name).lower(): value for name, value in attributes.items()}
+
+
+def _is_set(value: object) -> bool:
+    return str(value).lower() in ("1", "1.0", "true", "yes")
+
+
+def _pair(values: Any) -> Position | None:
+    try:
+        x, y = (float(str(value).replace(",", ".")) for value in values)
+    except (TypeError, ValueError):
+        return None
+    return (x, y) if math.isfinite(x + y) else None
+
+
+def _positions(values: dict[Hashable, Attributes], source: Listing, choice: str) -> tuple[dict[Hashable, Position], bool]:
+    for fields in [*_DEGREES, ("pos",), ("x", "y")]:
+        pairs = {
+            key: _pair(given.get("pos") if fields == ("pos",) else [given.get(field) for field in fields])
+            for key, given in values.items()
+            if fields[0] in given
+        }
+        found = {key: pair for key, pair in pairs.items() if pair}
+        if found:
+            break
+    else:
+        return {}, False
+    fits = all(abs(x) <= 180 and abs(y) <= 90 for x, y in found.values())
+    if choice == "degrees" and not fits:
+        raise InputError(f'{source.source}: some coordinates lie outside ±180 and ±90. Set topology.coordinates = "plane".')
+    # In a file, `pos` is TopoHub's (longitude, latitude), unless it looks like a layout: a unit square or whole numbers.
+    numbers = [number for pair in found.values() for number in pair]
+    layout = max(map(abs, numbers)) <= 2 or all(number.is_integer() for number in numbers)
+    likely = fields in _DEGREES or (fields == ("pos",) and source.from_file and not layout)
+    degrees = choice == "degrees" or (choice == "auto" and fits and likely)
+    if choice == "auto" and (degrees != (fields in _DEGREES)) and (source.from_file or not fits):
+        reading = "as longitude and latitude" if degrees else "as a drawing's, not as degrees"
+        source.notes.append(f"The coordinates ({', '.join(fields)}) were read {reading}; see topology.coordinates.")
+    return found, degrees

@@ -1,0 +1,96 @@
+"""Times, rates, sizes and lengths, written with their units."""
+
+import math
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import Literal
+
+Kind = Literal["time", "rate", "size", "length", "speed", "number"]
+
+BASE_UNITS: dict[Kind, str] = {
+    "time": "s", "rate": "bit/s", "size": "bit", "length": "km", "speed": "op/s", "number": "",
+}  # fmt: skip
+_EXAMPLES = {
+    "time": '"10 ms"', "rate": '"100 Mbit/s"', "size": '"40 B"', "length": '"120 km"', "speed": '"2 Gop/s"',
+    "number": '0.01 or "1%"',
+}  # fmt: skip
+_TIMES = {
+    "ps": "1e-12", "ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "usec": "1e-6", "microsecond": "1e-6",
+    "ms": "1e-3", "msec": "1e-3", "millisecond": "1e-3", "s": "1", "sec": "1", "second": "1",
+    "min": "60", "minute": "60", "h": "3600", "hour": "3600",
+}  # fmt: skip
+_NAMED = {
+    "time": _TIMES,
+    "length": {"m": "1e-3", "km": "1", "mi": "1.609344", "mile": "1.609344"},
+    "number": {"%": "0.01"},
+}
+_PREFIX = r"(?i:([kmgtp]i?)?)"
+_DATA = _PREFIX + r"((?i:bits?|bytes?)|b|B)"
+_PER_SECOND = r"(?i:ps|/s|/sec|_s|_per_s)"
+_PREFIXED = {
+    "size": re.compile(_DATA),
+    "rate": re.compile(_DATA + _PER_SECOND),
+    "speed": re.compile(_PREFIX + r"(?i:(op|flop)(?:s|/s|s/s))"),
+}
+_QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?|inf)\s*(.*)", re.DOTALL)
+
+
+def unit_factor(unit: str, kind: Kind) -> Decimal | None:
+    """How many base units one `unit` is, or None if it is no unit of this kind."""
+    unit = unit.replace(" ", "")
+    if kind in _NAMED:
+        named = _NAMED[kind].get(unit.lower()) or _NAMED[kind].get(re.sub(r"(?<=\w{3})s$", "", unit.lower()))
+        return Decimal(named) if named else None
+    match = _PREFIXED[kind].fullmatch(unit)
+    if not match:
+        return None
+    prefix = (match[1] or "").lower()
+    scale = (1024 if prefix.endswith("i") else 1000) ** (" kmgtp".index(prefix[:1] or " "))
+    in_bytes = match[2].lower().startswith("byte") or (match[2] == "B" and not unit.endswith("BPS"))
+    return Decimal(scale * (8 if in_bytes else 1))
+
+
+def is_bare(value: object) -> bool:
+    """Whether the value is a number without a unit."""
+    match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
+    return not match[2] if match else isinstance(value, Real)
+
+
+def quantity(value: object, kind: Kind, bare: str | None = "") -> float:
+    """The value in base units. A bare number is in the unit `bare`: "" for the base unit, None to refuse it.
+
+    >>> quantity("10 MB/s", "rate"), quantity("1,5 ms", "time")
+    (80000000.0, 0.0015)
+    """
+    hint = f"Write it like {_EXAMPLES[kind]}."
+    if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
+        number, unit = Decimal(repr(float(value))), ""
+    elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value.strip().replace("\u00a0", " "))):
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+            raise ValueError(f"the comma in {value!r} may mark decimals or thousands. Write it with a point, or without.")
+        number, unit = Decimal(match[1].replace(",", ".")), match[2]
+    else:
+        raise ValueError(f"{value!r} is not a {kind}. {hint}")
+    if not unit and bare is None and kind != "number":
+        raise ValueError(f"{value!r} has no unit. {hint}")
+    unit = unit or bare or ""
+    factor = unit_factor(unit, kind) if unit else Decimal(1)
+    if factor is None:
+        raise ValueError(f"{unit!r} is not a unit of {kind}. {hint}")
+    result = float(number * factor)
+    positive = kind in ("rate", "speed")
+    if result < 0 or (result == 0 and positive) or (math.isinf(result) and not positive):
+        raise ValueError(f"{value!r} must be {'above zero' if positive else 'finite, and zero or more'}. {hint}")
+    return result
+
+
+def spell(value: float, kind: Kind) -> str:
+    """A time, rate or size for people to read, to three figures."""
+    if kind == "time":
+        scales = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")]
+    else:
+        scales = [(10.0 ** (3 * i), f"{prefix.strip()}{BASE_UNITS[kind]}") for i, prefix in enumerate(" kMGT")][::-1]
+    rounded = float(f"{value:.3g}")
+    scale, unit = next(((scale, unit) for scale, unit in scales if rounded >= scale), scales[-1])
+    return f"{rounded / scale:g} {unit}" if value else f"0 {BASE_UNITS[kind]}"

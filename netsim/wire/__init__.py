@@ -1,0 +1,11 @@
+"""Bit strings and self-delimiting codes.
+
+>>> message = Writer().gamma(5).uints([1, 2, 3], 4).finish()
+>>> with Reader(message) as reader:
+...     reader.gamma(), reader.uints(3, 4).tolist(), len(message)
+(5, [1, 2, 3], 17)
+"""
+
+from _fastcore.packing import Bits, DecodeError, Reader, Writer
+
+__all__ = ["Bits", "DecodeError", "Reader", "Writer"]
