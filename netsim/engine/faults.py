@@ -1,0 +1,34 @@
+"""Packets, loss, jitter and outages on one direction of a link."""
+
+import numpy as np
+
+from netsim.topology.links import LinkSpec
+
+SHORTEST_TIMEOUT = 1e-3  # s: the default retransmission timeout is a round trip, but no less than this
+
+
+class Faults:
+    """A lost packet is sent again after a timeout, and holds back those behind it, which keeps the order.
+
+    Through an outage the link pauses, and then goes on where it stopped.
+    """
+
+    def __init__(self, link: LinkSpec, rng: np.random.Generator) -> None:
+        self.link, self.rng = link, rng
+        round_trip = max(2 * (link.latency + link.jitter), SHORTEST_TIMEOUT)
+        self.timeout = round_trip if link.retransmit_timeout is None else link.retransmit_timeout
+
+    def __call__(self, start: float, payload: int) -> tuple[int, float, float, float]:
+        """Bits carried, and seconds spent sending, stalled and in flight, for a message that starts at `start`."""
+        link = self.link
+        whole, rest = divmod(payload, link.packet_size) if link.packet_size else (0, payload)
+        carried = losses = 0
+        for packets, size in ((whole, link.packet_size or 0), (int(rest > 0 or not whole), rest)):
+            lost = int(self.rng.negative_binomial(packets, 1 - link.loss)) if packets and link.loss else 0
+            carried += (packets + lost) * (size + link.header)
+            losses += lost
+        sending, stalled = carried / link.bandwidth, losses * self.timeout
+        for down, up in link.outages:
+            if up > start and (down <= start or down < start + sending + stalled):
+                stalled += up - max(down, start)
+        return carried, sending, stalled, link.latency + (self.rng.uniform(0, link.jitter) if link.jitter else 0.0)

@@ -1,0 +1,60 @@
+"""The public facts of a run: who takes part, in which role, and how they are joined."""
+
+from collections.abc import Hashable
+from functools import cached_property
+
+from netsim.engine.routing import Router
+from netsim.errors import InputError
+from netsim.topology import Network
+
+
+class Layout:
+    """A router runs no protocol, unless it is named as the coordinator."""
+
+    def __init__(self, network: Network, coordinator: Hashable | None = None) -> None:
+        self.network = network
+        self.named = None if coordinator is None else network.find(coordinator, "topology.coordinator")
+        self.names = tuple(network.nodes)
+        self.rank = {name: index for index, name in enumerate(self.names)}
+        self.running = tuple(name for name, spec in network.nodes.items() if not spec.router or name == self.named)
+        if not self.running:
+            raise InputError(f"{network.source}: every node is a router. Leave at least one as a site.")
+        self.sites = tuple(name for name, spec in network.nodes.items() if spec.site)
+        self.site_index = {name: index for index, name in enumerate(self.sites)}
+
+    @cached_property
+    def router(self) -> Router:
+        return Router(self.network)
+
+    @cached_property
+    def coordinator(self) -> Hashable:
+        if self.named is not None:
+            return self.named
+        return self.names[self.router.center([self.rank[name] for name in self.running])]
+
+    @cached_property
+    def uplinks(self) -> dict[int, int]:
+        """Each node's next hop toward the coordinator, by rank. A node comes after its next hop."""
+        root = self.rank[self.coordinator]
+        if self.network.bus:
+            return {index: root for index in range(len(self.names)) if index != root}
+        return self.router.tree(root, toward=True)
+
+    @cached_property
+    def family(self) -> tuple[dict[Hashable, Hashable], dict[Hashable, tuple[Hashable, ...]]]:
+        """Parents and children in the routing tree, passing over routers."""
+        running = set(self.running)
+        above: dict[Hashable, Hashable] = {}
+        for index, step in self.uplinks.items():
+            parent = self.names[step]
+            above[self.names[index]] = parent if parent in running else above[parent]
+        children: dict[Hashable, list[Hashable]] = {name: [] for name in self.running}
+        for name in self.running:
+            if name in above:
+                children[above[name]].append(name)
+        return above, {name: tuple(below) for name, below in children.items()}
+
+    def neighbors(self, name: Hashable) -> tuple[Hashable, ...]:
+        if self.network.bus:
+            return tuple(other for other in self.names if other != name)
+        return tuple(self.network.links[name])

@@ -1,0 +1,40 @@
+"""A trace in the Trace Event format, which Perfetto opens. Events go straight to the file."""
+
+import json
+from collections.abc import Hashable
+from typing import Any, TextIO
+
+from _fastcore.messaging import Link
+
+_LINKS, _NODES = 1, 2  # the two "processes"; each link and each node is a "thread"
+
+
+class Trace:
+    def __init__(self, file: TextIO) -> None:
+        self.file = file
+        self.tracks: dict[tuple[int, Hashable], int] = {}
+        file.write('{"displayTimeUnit": "ms", "traceEvents": [\n')
+        file.write(json.dumps({"ph": "M", "pid": _LINKS, "name": "process_name", "args": {"name": "Links"}}))
+        self._write(ph="M", pid=_NODES, name="process_name", args={"name": "Nodes"})
+
+    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str) -> None:
+        details = {"bits": bits, "round": round, "arrival_us": arrival * 1e6}
+        self._span(_LINKS, link, f"{link.source} → {link.target}", phase, start, end, details)
+
+    def computation(self, node: Hashable, start: float, end: float, phase: str) -> None:
+        self._span(_NODES, node, str(node), phase, start, end, {})
+
+    def close(self) -> None:
+        self.file.write("\n]}\n")
+
+    def _span(self, group: int, key: Hashable, track: str, name: str, start: float, end: float, args: Any) -> None:
+        if (group, key) not in self.tracks:
+            self.tracks[group, key] = len(self.tracks) + 3
+            self._write(ph="M", pid=group, tid=self.tracks[group, key], name="thread_name", args={"name": track})
+        # Whole nanoseconds, which is what Perfetto keeps, so that back-to-back spans do not overlap.
+        begin, finish = round(start * 1e9), round(end * 1e9)
+        tid = self.tracks[group, key]
+        self._write(ph="X", pid=group, tid=tid, name=name, ts=begin / 1e3, dur=(finish - begin) / 1e3, args=args)
+
+    def _write(self, **event: Any) -> None:
+        self.file.write(",\n" + json.dumps(event))
