@@ -1,0 +1,9 @@
+"""Clustering on one machine: cost, seeding, sensitivities, solvers and distortion. It knows nothing of networks."""
+
+from netsim.clustering.coreset import Coreset, sample_coreset
+from netsim.clustering.distance import cost, nearest
+from netsim.clustering.quality import distortion
+from netsim.clustering.seeding import adaptive_sample
+from netsim.clustering.solvers import solve
+
+__all__ = ["Coreset", "adaptive_sample", "cost", "distortion", "nearest", "sample_coreset", "solve"]

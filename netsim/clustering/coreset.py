@@ -1,0 +1,59 @@
+"""Weighted summaries of a point set."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netsim.clustering.distance import Array, as_points, as_weights, assign, check_power
+from netsim.clustering.sampling import inclusion, systematic
+from netsim.clustering.seeding import spread_rows
+from netsim.clustering.sensitivity import sensitivities
+
+CENTERS_PER_CLUSTER = 2  # the O(k) of a bicriteria solution: 2k adaptive samples rarely miss a cluster that matters
+
+
+@dataclass(frozen=True, eq=False)
+class Coreset:
+    """Points and their weights. A protocol that also solves the clustering puts its solution in `centers`."""
+
+    points: Array
+    weights: Array
+    centers: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+def union(parts: Iterable[Coreset]) -> Coreset:
+    listed = list(parts)
+    return Coreset(
+        np.concatenate([part.points for part in listed], dtype=np.float64),
+        np.concatenate([part.weights for part in listed], dtype=np.float64),
+    )
+
+
+def sample_coreset(
+    points: ArrayLike, k: int, size: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
+) -> Coreset:
+    """A sensitivity sample of at most `size` distinct points, with unbiased weights."""
+    rows = as_points(points)
+    check_power(z)
+    given = as_weights(weights, len(rows))
+    whole = Coreset(rows, np.ones(len(rows)) if given is None else given)
+    return reduce(whole, k, size, z, np.random.default_rng(seed))
+
+
+def reduce(whole: Coreset, k: int, size: int, z: float, rng: np.random.Generator) -> Coreset:
+    """`sample_coreset` for checked input. A set that is small enough is returned as it is."""
+    if len(whole) <= size:
+        return whole
+    centers = whole.points[spread_rows(whole.points, whole.weights, CENTERS_PER_CLUSTER * k, z, rng)]
+    state = assign(whole.points, centers, whole.weights, z)
+    chances = inclusion(sensitivities(state, state.totals()), size)
+    # Cluster by cluster, and at random within each, so that no period in the rows' order can meet the stride.
+    order = rng.permutation(len(whole))
+    order = order[np.argsort(state.labels[order].astype(np.min_scalar_type(len(centers))), kind="stable")]
+    rows = order[systematic(chances[order], rng.random()) > 0]
+    return Coreset(whole.points[rows], whole.weights[rows] / chances[rows])

@@ -1,0 +1,65 @@
+"""Adaptive sampling: each center is drawn in proportion to its cost under those before it (k-means++ at z = 2)."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from _fastcore import sampling as kernels
+from netsim.clustering.distance import Array, Assignment, as_points, as_weights, assign, check_power, require_finite
+from netsim.clustering.sampling import draw, locate
+from netsim.errors import InputError
+
+
+def adaptive_sample(
+    points: ArrayLike, count: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
+) -> Array:
+    """The indices of `count` distinct rows. Once every point coincides with a chosen one, the rest are uniform.
+
+    >>> sorted(adaptive_sample([[0.0], [0.0], [5.0]], 3).tolist())
+    [0, 1, 2]
+    """
+    rows = as_points(points)
+    check_power(z)
+    if not 0 <= count <= len(rows):
+        raise InputError(f"count must be from 0 to the number of points, {len(rows)}, not {count}.")
+    rng = np.random.default_rng(seed)
+    chosen = spread_rows(rows, as_weights(weights, len(rows)), count, z, rng)
+    if len(chosen) < count:
+        rest = rng.choice(np.delete(np.arange(len(rows)), chosen), count - len(chosen), replace=False)
+        return np.concatenate([chosen, rest])
+    return chosen
+
+
+def spread_rows(points: Array, weights: Array | None, count: int, z: float, rng: np.random.Generator) -> Array:
+    """Adaptive sampling, which stops short when the cost reaches zero.
+
+    A pass over the points is made only when rejection sampling from stale costs has become the dearer way.
+    """
+    chosen = np.empty(count, np.int64)
+    if not count or not len(points) or (weights is not None and not weights.any()):
+        return chosen[:0]
+    chosen[0] = rng.integers(len(points)) if weights is None else draw(weights, 1, rng)[0]
+    state, found = assign(points, points[chosen[:1]], weights, z), 1
+    while found < count:
+        cumulative = state.add(points[chosen[state.count : found]]).costs(cumulative=True)
+        require_finite(cumulative[-1])
+        if cumulative[-1] == 0:
+            break
+        found = kernels.draw_adaptively(points, state.squared, cumulative, chosen, found, z, int(rng.integers(2**63)))
+    return chosen[:found]
+
+
+def greedy_rows(points: Array, weights: Array, count: int, z: float, rng: np.random.Generator) -> Array:
+    """Adaptive sampling that keeps the best of 2 + ln(count) draws for each center: dearer, and a better start."""
+    state, trial = Assignment(points, weights, z), Assignment(points, weights, z)
+    chosen: list[int] = []
+    while len(chosen) < count and (cumulative := state.costs(cumulative=True))[-1] > 0:
+        rows = locate(cumulative, rng.random(2 + int(math.log(count)) if chosen else 1)).tolist()
+        totals = []
+        for row in rows:
+            trial.squared[:], trial.count = state.squared, state.count
+            totals.append(trial.add(points[row : row + 1]).total())
+        chosen.append(rows[totals.index(min(totals))])
+        state.add(points[chosen[-1] : chosen[-1] + 1])
+    return np.array(chosen, np.int64)
