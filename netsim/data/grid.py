@@ -1,0 +1,53 @@
+"""The integer grid that protocols work on: one step for all coordinates, and `width` bits for each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from _fastcore import distance as kernels
+from netsim.data.points import Array, column_ranges
+from netsim.errors import InputError
+
+USUAL_WIDTH = 16
+WIDEST = 50  # float64 holds such coordinates, and the midpoints between them, exactly
+_STEPS_PER_DISTANCE = 32  # rounding then adds under 0.01% to the k-means cost
+
+
+@dataclass(frozen=True)
+class Grid:
+    origin: Array
+    step: float
+    width: int
+
+    @classmethod
+    def fit(cls, points: Array, typical_distance: float) -> "Grid":
+        """Integers exactly; anything else finely enough for points `typical_distance` from their centers."""
+        low, high, _ = column_ranges(points)
+        with np.errstate(over="ignore"):
+            span = float((high - low).max())
+        if math.isinf(span):
+            raise InputError("data: the values span more than a float can hold. Scale them down.")
+        if span == 0 or (span < 2**WIDEST and _is_whole(points)):
+            return cls(low, 1.0, max(int(span).bit_length(), 1))
+        wanted = typical_distance / (_STEPS_PER_DISTANCE * math.sqrt(points.shape[1]))
+        width = WIDEST if wanted * 2**WIDEST <= span else max(USUAL_WIDTH, math.ceil(math.log2(span / wanted)))
+        return cls(low, span / (2**width - 1), width)
+
+    def snap(self, points: Array, rows: Array) -> Array:
+        """The grid coordinates of these rows, read-only, in the narrowest type that the kernels take."""
+        dtype = np.uint16 if self.width <= 16 else np.float32 if self.width <= 24 else np.float64
+        out = np.empty((len(rows), points.shape[1]), dtype)
+        kernels.snap_rows(points, rows, self.origin, self.step, out)
+        out.flags.writeable = False
+        return out
+
+    def restore(self, coordinates: Array) -> Array:
+        points: Array = self.origin + np.asarray(coordinates, np.float64) * self.step
+        return points
+
+
+def _is_whole(points: Array) -> bool:
+    rows = max(1, (1 << 16) // points.shape[1])
+    blocks = (points[start : start + rows] for start in range(0, len(points), rows))
+    return all((block == np.rint(block)).all() for block in blocks)

@@ -1,0 +1,159 @@
+"""A table of points, and the checks that every source goes through."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _fastcore import distance as kernels
+from netsim import limits
+from netsim.errors import InputError, listing, suggestion
+from netsim.files.tables import TextOptions
+
+Array = NDArray[Any]
+Column = str | int  # a name in any letter case, or a position counted from 0
+
+
+@dataclass(frozen=True)
+class DataOptions(TextOptions):
+    columns: Sequence[Column] | None = None
+    drop: Sequence[Column] = ()
+    weight_column: Column | None = None
+    site_column: Column | None = None
+    missing: str = "refuse"
+    sheet: str | None = None
+    array: str | None = None
+
+
+@dataclass
+class PointSet:
+    """Finite float32 or float64 points. `sites` gives each row's site as text, where the source says it."""
+
+    points: Array
+    columns: list[str]
+    weights: Array | None = None
+    sites: Array | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def column_ranges(points: Array) -> tuple[Array, Array, bool]:
+    """Each column's least and greatest value, and whether all are finite, in one pass."""
+    low, high = np.full(points.shape[1], np.inf, points.dtype), np.full(points.shape[1], -np.inf, points.dtype)
+    finite = kernels.column_ranges(points, low, high)
+    return low.astype(np.float64), high.astype(np.float64), finite
+
+
+def default_names(count: int) -> list[str]:
+    return [f"x{index}" for index in range(count)]
+
+
+@dataclass
+class Roles:
+    """Which columns are coordinates, and which hold the weight and the site."""
+
+    coordinates: list[int]
+    weight: int | None
+    site: int | None
+
+    @classmethod
+    def choose(cls, names: list[str], options: DataOptions, place: str) -> "Roles":
+        def find(column: Column, key: str) -> int:
+            if isinstance(column, int):
+                if not -len(names) <= column < len(names):
+                    raise InputError(f"{place}: data.{key}: there is no column {column}. Use 0 to {len(names) - 1}.")
+                return column % len(names)
+            exact = [index for index, name in enumerate(names) if name == column]
+            found = exact or [i for i, name in enumerate(names) if name.casefold() == column.strip().casefold()]
+            if len(found) != 1:
+                why = f"several columns are called {column!r}. Give its position." if found else (
+                    f"there is no column {column!r}. {suggestion(column, names)}"
+                )  # fmt: skip
+                raise InputError(f"{place}: data.{key}: {why}")
+            return found[0]
+
+        weight = None if options.weight_column is None else find(options.weight_column, "weight_column")
+        site = None if options.site_column is None else find(options.site_column, "site_column")
+        chosen = range(len(names)) if options.columns is None else [find(name, "columns") for name in options.columns]
+        left_out = {weight, site, *(find(name, "drop") for name in options.drop)}
+        return cls([index for index in chosen if index not in left_out], weight, site)
+
+    def leave_out(self, columns: set[int], why: str, names: list[str], place: str, notes: list[str]) -> None:
+        if unusable := [index for index in self.coordinates if index in columns]:
+            notes.append(f"{place}: {why} were left out: {listing((repr(names[i]) for i in unusable), 30)}.")
+            self.coordinates = [index for index in self.coordinates if index not in columns]
+
+
+def check_values(data: PointSet, missing: str, source: str, row_name: Callable[[int], str]) -> PointSet:
+    """Refuse or drop the rows with a missing or infinite value, and refuse what cannot be clustered."""
+    if not data.points.shape[1]:
+        raise InputError(f"{source}: no numeric column is left. Check data.columns, data.drop and data.delimiter.")
+    if data.weights is not None and (negative := np.flatnonzero(np.isfinite(data.weights) & (data.weights < 0))).size:
+        raise InputError(f"{source}, {row_name(negative[0])}: the weight is negative. Weights must be zero or more.")
+    faults = {}
+    if not column_ranges(data.points)[2]:
+        faults = {f"column {name!r}": ~np.isfinite(data.points[:, index]) for index, name in enumerate(data.columns)}
+    if data.weights is not None:
+        faults["the weight column"] = ~np.isfinite(data.weights)
+    if data.sites is not None:
+        faults["the site column"] = data.sites == ""
+    bad = np.logical_or.reduce(list(faults.values())) if faults else np.zeros(0, bool)
+    if bad.any():
+        row = int(bad.argmax())
+        if missing != "drop":
+            column = next(name for name, rows in faults.items() if rows[row])
+            raise InputError(
+                f"{source}, {row_name(row)}, {column}: the value is missing or infinite ({bad.sum():,} rows have "
+                'one). Fill it in, or set data.missing = "drop" to leave such rows out.'
+            )
+        data.notes.append(f"{source}: {bad.sum():,} rows with a missing or infinite value were dropped.")
+        data.points = data.points[~bad]
+        data.weights = None if data.weights is None else data.weights[~bad]
+        data.sites = None if data.sites is None else data.sites[~bad]
+    return data
+
+
+def site_names(values: Array) -> Array:
+    """Numbers as site names: 3.0 is "3", and a missing value is empty."""
+    distinct, inverse = np.unique(values, return_inverse=True)
+    names = [str(int(x)) if float(x).is_integer() else str(x) if np.isfinite(x) else "" for x in distinct.tolist()]
+    return np.array(names, object)[inverse]
+
+
+def from_array(values: Any, options: DataOptions, source: str, weights: Any = None, names: Any = None) -> PointSet:
+    """An array of numbers. One that is already contiguous float32 or float64 is not copied."""
+    try:
+        array = np.asarray(values)
+        masses = None if weights is None else np.ascontiguousarray(weights, np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{source}: not an array of numbers ({error}). Give one row for each point.") from None
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or array.dtype.kind not in "fiub":
+        raise InputError(f"{source}: found {array.dtype} of shape {array.shape}. Give real numbers, one row a point.")
+    if masses is not None and masses.shape != (len(array),):
+        raise InputError(f"{source}: there are {len(array)} points, but weights of shape {masses.shape}. Give one each.")
+    limits.check(array.size, limits.VALUES, "values", source, "Use a part of the data.")
+    if np.ma.is_masked(values):
+        array = np.where(np.ma.getmaskarray(values).reshape(array.shape), np.nan, array)
+    names = names or default_names(array.shape[1])
+    roles = Roles.choose(names, options, source)
+    points = array if roles.coordinates == list(range(len(names))) else array[:, roles.coordinates]
+    narrow = array.dtype.itemsize <= (4 if array.dtype.kind == "f" else 2)
+    data = PointSet(
+        np.ascontiguousarray(points, np.float32 if narrow else np.float64),
+        [names[index] for index in roles.coordinates],
+        masses if roles.weight is None else array[:, roles.weight].astype(np.float64),
+        None if roles.site is None else site_names(array[:, roles.site]),
+    )
+    return check_values(data, options.missing, source, lambda row: f"row {row} (counting from 0)")
+
+
+def scale_columns(points: Array, method: str) -> tuple[Array, Array, Array]:
+    """(points − shift) / spread, with the shift and the spread. A constant column is only shifted."""
+    if method == "standard":
+        shift, spread = points.mean(axis=0, dtype=np.float64), points.std(axis=0, dtype=np.float64)
+    else:
+        shift, spread = points.min(axis=0).astype(np.float64), np.ptp(points, axis=0).astype(np.float64)
+    spread[np.ptp(points, axis=0) == 0] = 1
+    return (points - shift) / spread, shift, spread
