@@ -65,18 +65,23 @@ def refine(data: Coreset, centers: Array, z: float, steps: int = STEPS, toleranc
     return centers, total
 
 
-def _move(state: Assignment, centers: Array, weights: Array) -> Array:
-    """Toward each cluster's mean, with points weighted by distance^(z − 2). A cluster of no weight stays put."""
-    z, pulls, damping = state.z, weights, np.ones(len(centers))
+def pulls(state: Assignment, centers: Array, weights: Array) -> tuple[Array, Array]:
+    """Each cluster's summed offsets and mass, with points weighted by distance^(z − 2). Their ratio is a step."""
+    z = state.z
     if z != 2:
-        apart = state.squared > 0
-        pulls = weights * np.power(state.squared, z / 2 - 1, out=np.zeros(len(weights)), where=apart, dtype=np.float64)
-    sums, masses = state.residual_sums(centers, pulls), state.by_cluster(pulls)
-    if z > 2:
-        damping *= 2 / z  # the curvature lies between 1 and z − 1 times the mass
-    elif z < 2:
+        scale = np.power(state.squared, z / 2 - 1, out=np.zeros(len(weights)), where=state.squared > 0, dtype=float)
+        weights = weights * scale
+    # Above z = 2, the cost's curvature lies between 1 and z − 1 times the mass.
+    return state.residual_sums(centers, weights), state.by_cluster(weights) * max(1, z / 2)
+
+
+def _move(state: Assignment, centers: Array, weights: Array) -> Array:
+    """One step for each center. A cluster whose weight is not positive stays put."""
+    z, damping = state.z, np.ones(len(centers))
+    sums, masses = pulls(state, centers, weights)
+    if z < 2:
         # Points right at a center would pull without bound. They hold it back instead (Vardi and Zhang, 2000).
-        held, force = np.maximum(state.by_cluster(weights * ~apart), 0), np.sqrt((sums**2).sum(axis=1))
+        held, force = np.maximum(state.by_cluster(weights * (state.squared == 0)), 0), np.sqrt((sums**2).sum(axis=1))
         share = np.divide(held, force, out=np.ones(len(centers)), where=force > 0)
         damping = np.maximum(1 - share, 0) if z == 1 else 1 / (1 + _resistance(held, force, masses, z))
     move: Array = sums * np.divide(damping, masses, out=np.zeros(len(centers)), where=masses > 0)[:, None]

@@ -1,0 +1,1 @@
+"""The paper's subroutines, one a file, each usable alone, and the parts that protocols share."""

@@ -1,0 +1,66 @@
+"""EfficientCommunication: pass points y to a party that holds a set X, so that ‖y − ỹ‖ ≤ ε‖x − y‖ for all x in X.
+
+For each coordinate, one binary search finds the nearest value in X, and another the nearest rung of a ladder of
+offsets from it. All coordinates of all points search in lockstep. Both ends learn each outcome.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from _fastcore.comparison import Searches
+from netsim.clustering.distance import Array
+from netsim.primitives import greater_than
+from netsim.primitives.compact_encoding import ladder
+from netsim.primitives.dialogue import Dialogue
+from netsim.primitives.points import GridCode
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What both ends agree on. `delta` bounds the chance that a point misses the guarantee."""
+
+    space: GridCode
+    accuracy: float
+    delta: float
+    fingerprints: bool = True
+
+    def send(self, points: Array, known: int, shared: np.random.Generator) -> Dialogue[None]:
+        """The side that holds the points. `known` is the size of X, and `shared` a stream that both ends hold."""
+        # Numbers are moved up by one, so that a threshold of 0 lies below them all.
+        numbers = points.astype(np.int64).ravel() - self.space.low + 1
+        length, delta = self.space.width + 1, self._delta(known)
+        for size in (known, len(self._offsets)):
+            for _ in range(Searches(0, size).steps):
+                if self.fingerprints:
+                    yield from greater_than.ask(numbers, length, int(shared.integers(2**63)), delta)
+                else:
+                    yield from greater_than.ask_plainly(numbers, length)
+
+    def receive(self, count: int, columns: Array, shared: np.random.Generator) -> Dialogue[Array]:
+        """The side that holds X, as `sorted_columns` gives it. Returns the `count` points ỹ."""
+        values = np.full(count * self.space.d, 1 - self.space.low, np.int64)
+        length, delta = self.space.width + 1, self._delta(columns.shape[1])
+        for table in (columns, self._offsets[None]):
+            searches = Searches(len(values), table.shape[1])
+            for _ in range(searches.steps):
+                thresholds = searches.thresholds(table, values, (1 << length) - 1)
+                if self.fingerprints:
+                    above = yield from greater_than.respond(thresholds, length, int(shared.integers(2**63)), delta)
+                else:
+                    above = yield from greater_than.respond_plainly(thresholds, length)
+                searches.narrow(above.view(np.uint8))
+            values += table[np.arange(len(values)) % len(table), searches.found]
+        return (values + (self.space.low - 1)).reshape(count, self.space.d).astype(np.float64)
+
+    @property
+    def _offsets(self) -> Array:
+        return ladder(self.accuracy, self.space.width)
+
+    def _delta(self, known: int) -> float:
+        return self.delta / (self.space.d * (known.bit_length() + len(self._offsets).bit_length()))
+
+
+def sorted_columns(points: Array) -> Array:
+    """A row for each coordinate, holding the set's values in order."""
+    return np.sort(np.ascontiguousarray(points.T, np.int64), axis=1)

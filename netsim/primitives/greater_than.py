@@ -1,0 +1,85 @@
+"""GreaterThan (Nisan, 1993) and HighProbGreaterThan: is the asker's number above the other party's?
+
+The parties look for the end of their numbers' common prefix, by a binary search that tests prefixes for equality
+through 4-bit fingerprints and steps back when it meets an earlier mistake. The next bit then decides.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+
+from _fastcore.comparison import Comparisons
+from netsim.clustering.distance import Array
+from netsim.primitives.dialogue import Dialogue
+from netsim.wire import Reader, Writer
+from netsim.wire.codes import decode
+
+SINGLE_ERROR = 1e-3  # a bound on one run's error, which the tests measure on the hardest pairs up to 4,096 bits
+
+Numbers = Array | Sequence[int]
+
+
+def steps_for(length: int) -> int:
+    """One step for each level of the search, and spare steps, since each mistake costs two."""
+    levels = length.bit_length()
+    return levels + 4 + 2 * (levels // 4)
+
+
+@lru_cache
+def votes_for(delta: float) -> int:
+    """The fewest runs whose majority is wrong with probability at most δ."""
+    if not 0 < delta < 1:
+        raise ValueError(f"δ must lie between 0 and 1, not {delta}")
+    return next(n for n in count(1, 2) if math.comb(n, n // 2 + 1) * SINGLE_ERROR ** (n // 2 + 1) <= delta)
+
+
+def to_words(numbers: Numbers, length: int) -> Array:
+    """Numbers in [0, 2^length), as the kernel takes them: rows of 64-bit words, aligned to the top."""
+    words = (length + 63) // 64
+    if isinstance(numbers, np.ndarray) and length < 64:
+        if numbers.size and (numbers.min() < 0 or int(numbers.max()) >> length):
+            raise ValueError(f"the numbers must lie in [0, 2^{length})")
+        return (numbers.astype(np.uint64) << np.uint64(64 - length)).reshape(-1, 1)
+    writer = Writer()
+    for number in numbers:
+        writer.uint(number, length).uint(0, 64 * words - length)
+    return np.frombuffer(writer.finish().data, ">u8").astype(np.uint64).reshape(-1, words)
+
+
+def ask(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
+    """The asker's side of a batch. Both sides return, for each pair, whether the asker's number is the greater.
+
+    `seed` is shared. Each answer is wrong with probability at most δ.
+    """
+    batch = Comparisons(to_words(numbers, length), length, votes_for(delta), seed)
+    for _ in range(steps_for(length) - 1):
+        yield batch.fingerprints()
+        batch.advance((yield None))
+    yield batch.fingerprints()
+    return decode((yield None), Reader.uints, len(numbers), 1) == 1  # type: ignore[no-any-return]
+
+
+def respond(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
+    batch = Comparisons(to_words(numbers, length), length, votes_for(delta), seed)
+    for _ in range(steps_for(length) - 1):
+        yield batch.check((yield None))
+    batch.check((yield None))
+    # The bits differ where the prefix ends, so ours alone tells the answer, and the last reply carries only that.
+    above = batch.verdicts(False)
+    yield Writer().uints(above, 1).finish()
+    return above == 1  # type: ignore[no-any-return]
+
+
+def ask_plainly(numbers: Array, length: int) -> Dialogue[Array]:
+    """The same question, with the other party's numbers sent outright: length + 1 bits, and never wrong."""
+    above: Array = numbers > decode((yield None), Reader.uints, len(numbers), length)
+    yield Writer().uints(above, 1).finish()
+    return above
+
+
+def respond_plainly(numbers: Array, length: int) -> Dialogue[Array]:
+    yield Writer().uints(numbers, length).finish()
+    return decode((yield None), Reader.uints, len(numbers), 1) == 1  # type: ignore[no-any-return]

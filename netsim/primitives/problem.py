@@ -1,0 +1,40 @@
+"""What every node knows before a clustering protocol starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array, Assignment
+from netsim.engine import Node, Process
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A node's `params`. Its `input` is a Coreset of its own points, on the grid, and empty if it is no site.
+
+    Grid coordinate c stands for `origin + step × c`, and lies in [0, 2^width).
+    """
+
+    n: int
+    d: int
+    k: int
+    z: float
+    epsilon: float
+    samples: int
+    width: int
+    origin: Array
+    step: float
+    weighted: bool
+    settings: Any
+
+
+def start_assignment(node: Node, data: Coreset | None = None) -> Assignment:
+    """The node's points, or `data`, with no centers yet."""
+    data = node.input if data is None else data
+    return Assignment(data.points, data.weights, node.params.z)
+
+
+def add_centers(node: Node, state: Assignment, centers: Array) -> Process[None]:
+    """Extend the assignment, at one operation for each coordinate compared."""
+    state.add(centers)
+    yield node.work(state.points.size * len(centers))
