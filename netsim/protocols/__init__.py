@@ -1,0 +1,32 @@
+"""Whole protocols, one a file. Adding one is that file and a line here."""
+
+from netsim.protocols import (
+    balcan,
+    blackboard,
+    centralize,
+    chen,
+    coordinator,
+    experiments,
+    kmeans_parallel,
+    merge_reduce,
+    uniform,
+)
+from netsim.protocols.base import Protocol
+
+__all__ = ["PROTOCOLS"]
+
+PROTOCOLS: dict[str, Protocol] = {
+    "blackboard": blackboard.PROTOCOL,
+    "coordinator": coordinator.PROTOCOL,
+    "centralize": centralize.PROTOCOL,
+    "uniform": uniform.PROTOCOL,
+    "merge-reduce": merge_reduce.PROTOCOL,
+    "balcan": balcan.PROTOCOL,
+    "chen": chen.PROTOCOL,
+    "kmeans-parallel": kmeans_parallel.PROTOCOL,
+    "mp": experiments.MP,
+    "as": experiments.AS,
+    "eas": experiments.EAS,
+    "as-jl": experiments.AS_JL,
+    "eas-jl": experiments.EAS_JL,
+}

@@ -1,0 +1,149 @@
+"""The paper's (1+ε)-coreset in the coordinator model, in full."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from netsim.clustering.coreset import CENTERS_PER_CLUSTER, Coreset, reduce, union
+from netsim.clustering.distance import Array
+from netsim.clustering.sampling import draw_counts
+from netsim.clustering.sensitivity import calibrated_samples
+from netsim.engine import Node, Process
+from netsim.primitives import coordinated_sampling
+from netsim.primitives.coins import new_seed
+from netsim.primitives.coordinated_sampling import hear_points, say_points
+from netsim.primitives.dialogue import Dialogue
+from netsim.primitives.efficient_communication import Transfer, sorted_columns
+from netsim.primitives.hub import Hub, Spoke, coordinate
+from netsim.primitives.points import GridCode, grid_code
+from netsim.primitives.power_approx import power_approx, power_value, read_power, read_powers, write_power, write_powers
+from netsim.primitives.problem import Problem, start_assignment
+from netsim.primitives.projection import shared_projection, target_dimension
+from netsim.primitives.sensitivity_sampling import (
+    SCORES_BASE,
+    draw_samples,
+    local_scores,
+    offset_accuracy,
+    read_totals,
+    weight_base,
+    write_totals,
+)
+from netsim.protocols.base import Protocol, Settings
+from netsim.wire import Reader, Writer
+from netsim.wire.codes import SEED_BITS, decode
+
+_EXACT_WIDTH = 52  # the widest projected grid that float64 holds exactly
+
+
+class CoordinatorSettings(Settings):
+    projection: bool = True
+    """Whether the sites compare points with centers in a sparse Johnson-Lindenstrauss projection."""
+    dimension: int | None = Field(None, ge=4, le=4096, multiple_of=4)
+    """The projection's d′. By default about 2 log₂(sk). It is skipped unless d is larger."""
+    transfer: Literal["search", "clear"] = "search"
+    """How centers and samples travel: by EfficientCommunication, or in the clear."""
+    comparison: Literal["fingerprint", "number"] = "fingerprint"
+    """How a search compares two numbers: by HighProbGreaterThan, or by sending one."""
+    delta: float = Field(0.01, ge=1e-12, lt=1)
+    """The chance that any comparison of the whole run is wrong."""
+
+
+class Line:
+    """What the coordinator and one site both derive from the seed: the projection, and how points travel."""
+
+    def __init__(self, node: Node, seed: int, site: int) -> None:
+        self.problem: Problem = node.params
+        settings, sites = self.problem.settings, len(node.sites)
+        self.shared = np.random.default_rng([seed, site])
+        self.delta = settings.delta / (sites * CENTERS_PER_CLUSTER * self.problem.k + self.problem.samples)
+        self.project: Callable[[Array], Array] = np.asarray
+        self.image = grid_code(self.problem)
+        dimension = settings.dimension or target_dimension(sites, self.problem.k)
+        if settings.projection and self.problem.d > dimension:
+            projection = shared_projection(seed, self.problem.d, dimension)
+            if (image := projection.image(self.problem.width)).width <= _EXACT_WIDTH:
+                self.project, self.image = projection, image
+
+    def send(self, points: Array, space: GridCode, known: int) -> Dialogue[None]:
+        transfer = self._transfer(space)
+        return transfer.send(points, known, self.shared) if transfer else say_points(points, space)
+
+    def receive(self, count: int, space: GridCode, columns: Array) -> Dialogue[Array]:
+        transfer = self._transfer(space)
+        return transfer.receive(count, columns, self.shared) if transfer else hear_points(count, space)
+
+    def _transfer(self, space: GridCode) -> Transfer | None:
+        settings: CoordinatorSettings = self.problem.settings
+        transfer = Transfer(space, offset_accuracy(self.problem), self.delta, settings.comparison == "fingerprint")
+        return transfer if settings.transfer == "search" else None
+
+
+def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
+    problem: Problem = node.params
+    grid = grid_code(problem)
+    with node.phase("local coresets"):
+        seed = new_seed(node)
+        hub.broadcast(Writer().uint(seed, SEED_BITS).finish())
+        sizes = yield from hub.read(Reader.delta)
+        lines = {site: Line(node, seed, site) for site in hub.sites if sizes[site]}
+
+    def tell(site: int, center: Array) -> Dialogue[None]:
+        return lines[site].send(lines[site].project(center), lines[site].image, sizes[site])
+
+    with node.phase("bicriteria"):
+        centers = yield from coordinated_sampling.lead(node, hub, CENTERS_PER_CLUSTER * problem.k, grid, tell)
+    with node.phase("cluster totals"):
+        totals = np.sum((yield from hub.read(read_totals, len(centers), sites=lines)), axis=0)
+        hub.broadcast(write_totals(Writer(), totals).finish(), lines)
+    with node.phase("samples"):
+        shares = np.zeros(len(hub.sites))
+        shares[list(lines)] = [power_value(e, SCORES_BASE) for e in (yield from hub.read(read_power, sites=lines))]
+        draws, columns = draw_counts(shares, problem.samples, node.rng), sorted_columns(centers)
+
+        def collect(site: int) -> Dialogue[Coreset]:
+            yield Writer().delta(draws[site]).finish()
+            if not draws[site]:
+                return Coreset(centers[:0], np.zeros(0))
+            weights = decode((yield None), lambda reader: read_powers(reader, reader.gamma() + 1, weight_base(problem)))
+            points = yield from lines[site].receive(len(weights), grid, columns)
+            return Coreset(points, weights * shares.sum() / (problem.samples * shares[site]))
+
+        return union((yield from hub.converse({site: collect(site) for site in lines})).values())
+
+
+def site(node: Node, spoke: Spoke) -> Process[None]:
+    problem: Problem = node.params
+    grid = grid_code(problem)
+    with node.phase("local coresets"):
+        size = max(calibrated_samples(problem.k, problem.z, problem.epsilon / 2), problem.samples)
+        local = reduce(node.input, problem.k, size, problem.z, node.rng)
+        yield node.work(node.input.points.size * CENTERS_PER_CLUSTER * problem.k * (local is not node.input))
+        spoke.send(Writer().delta(len(local)).finish())
+        line = Line(node, (yield from spoke.read(Reader.uint, SEED_BITS)), node.site_index or 0)
+    with node.phase("bicriteria"):
+        state = start_assignment(node, Coreset(line.project(local.points).astype(np.float64), local.weights))
+        columns = sorted_columns(state.points)
+        yield from coordinated_sampling.follow(
+            node, spoke, state, local.points, grid, lambda: line.receive(1, line.image, columns)
+        )
+    if not len(local):
+        return
+    with node.phase("cluster totals"):
+        spoke.send(write_totals(Writer(), state.totals()).finish())
+        totals = yield from spoke.read(read_totals, state.count)
+    with node.phase("samples"):
+        scores = local_scores(state, totals)
+        spoke.send(write_power(Writer(), power_approx(float(scores.sum()), SCORES_BASE)).finish())
+        if draws := (yield from spoke.read(Reader.delta)):
+            rows, weights = draw_samples(local.weights, scores, draws, node.rng)
+            spoke.send(write_powers(Writer().gamma(len(rows) - 1), weights, weight_base(problem), node.rng).finish())
+            yield from spoke.converse(line.send(local.points[rows], grid, state.count))
+
+
+PROTOCOL = Protocol(
+    "The paper's (1+ε)-coreset through a coordinator, with every comparison really made.",
+    lambda node: coordinate(node, coordinator, site),
+    CoordinatorSettings,
+)

@@ -1,0 +1,96 @@
+"""Baseline: k-means‖ (Bahmani, Moseley, Vattani, Kumar and Vassilvitskii, 2012), with Spark's defaults."""
+
+import numpy as np
+from pydantic import Field
+
+from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array
+from netsim.clustering.sampling import draw, round_fairly
+from netsim.clustering.solvers import pulls, solve
+from netsim.engine import Node, Process
+from netsim.primitives.hub import Hub, Spoke, coordinate
+from netsim.primitives.points import GridCode, grid_code, read_points, read_sizes, write_points, write_sizes
+from netsim.primitives.problem import Problem, add_centers, start_assignment
+from netsim.protocols.base import Protocol, Settings
+from netsim.wire import Reader, Writer
+from netsim.wire.codes import read_weights, write_weights
+
+
+class ParallelSettings(Settings):
+    steps: int = Field(2, ge=1, le=1000)
+    """Rounds of oversampling."""
+    oversampling: float = Field(2, gt=0, le=1000)
+    """Candidates expected from each round, in multiples of k."""
+    lloyd_rounds: int = Field(0, ge=0, le=10_000)
+    """Rounds of distributed Lloyd iteration after the candidates are reclustered."""
+
+
+def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
+    problem: Problem = node.params
+    code = grid_code(problem)
+    with node.phase("oversampling"):
+        sizes = np.concatenate((yield from hub.read(read_sizes, 1, problem.weighted)))
+        first = int(draw(sizes, 1, node.rng)[0])
+        for index in hub.sites:
+            hub.send(index, Writer().flag(index == first).finish())
+        batches = yield from hub.read(code.read, 1, sites=[first])
+        for _ in range(problem.settings.steps):
+            hub.broadcast(write_points(Writer(), batches[-1], code).finish())
+            total = np.sum((yield from hub.read(read_sizes, 1, True)), axis=0)
+            hub.broadcast(write_sizes(Writer(), total, True).finish())
+            batches.append(np.concatenate((yield from hub.read(read_points, code))))
+        hub.broadcast(write_points(Writer(), batches[-1], code).finish())
+    with node.phase("weights"):
+        candidates = np.concatenate(batches)
+        weights = np.sum((yield from hub.read(read_sizes, len(candidates), problem.weighted)), axis=0)
+        centers = solve(candidates, problem.k, problem.z, int(node.rng.integers(2**63)), weights=weights)
+    with node.phase("lloyd"):
+        for _ in range(problem.settings.lloyd_rounds):
+            hub.broadcast(code.write(Writer(), np.rint(centers).clip(0, 2**problem.width - 1)).finish())
+            masses, sums = np.zeros(problem.k), np.zeros(centers.shape)
+            for present, mass, means in (yield from hub.read(_read_means, problem.k, code)):
+                masses[present] += mass
+                sums[present] += mass[:, None] * means
+            centers = np.divide(sums, masses[:, None], out=centers.copy(), where=masses[:, None] > 0)
+    return Coreset(candidates, weights, centers)
+
+
+def site(node: Node, spoke: Spoke) -> Process[None]:
+    problem: Problem = node.params
+    data, code, state = node.input, grid_code(problem), start_assignment(node)
+    with node.phase("oversampling"):
+        spoke.send(write_sizes(Writer(), np.array([state.total()]), problem.weighted).finish())
+        if (yield from spoke.read(Reader.flag)):
+            spoke.send(code.write(Writer(), data.points[draw(data.weights, 1, node.rng)]).finish())
+        for _ in range(problem.settings.steps):
+            yield from add_centers(node, state, (yield from spoke.read(read_points, code)))
+            spoke.send(write_sizes(Writer(), np.array([state.total()]), True).finish())
+            (total,) = yield from spoke.read(read_sizes, 1, True)
+            kept = node.rng.random(len(data)) * total < problem.settings.oversampling * problem.k * state.costs()
+            spoke.send(write_points(Writer(), data.points[kept], code).finish())
+        yield from add_centers(node, state, (yield from spoke.read(read_points, code)))
+    with node.phase("weights"):
+        spoke.send(write_sizes(Writer(), state.by_cluster(data.weights), problem.weighted).finish())
+    with node.phase("lloyd"):
+        for _ in range(problem.settings.lloyd_rounds):
+            centers, state = (yield from spoke.read(code.read, problem.k)), start_assignment(node)
+            yield from add_centers(node, state, centers)
+            sums, masses = pulls(state, centers, data.weights)
+            present = masses > 0
+            # Fair rounding lets the mean over sites be finer than the grid.
+            means = round_fairly(centers[present] + sums[present] / masses[present, None], node.rng)
+            writer = write_weights(Writer().uints(present, 1), masses[present])
+            spoke.send(code.write(writer, means.clip(0, 2**problem.width - 1)).finish())
+
+
+def _read_means(reader: Reader, k: int, code: GridCode) -> tuple[Array, Array, Array]:
+    present = reader.uints(k, 1) == 1
+    masses = read_weights(reader, int(present.sum()))
+    return present, masses, code.read(reader, len(masses))
+
+
+PROTOCOL = Protocol(
+    "k-means‖: oversample, weigh and recluster, with optional distributed Lloyd rounds.",
+    lambda node: coordinate(node, coordinator, site),
+    ParallelSettings,
+)
