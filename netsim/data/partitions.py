@@ -52,7 +52,7 @@ def _near_anchors(points: Array, sites: int, rng: np.random.Generator) -> Array:
 
 def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str]) -> list[Array]:
     """Rows go to the site that their label names. If the labels name no sites, they are dealt out in order."""
-    distinct = sorted(set(labels.tolist()), key=_natural)
+    distinct = sorted(set(labels.tolist()), key=natural_order)
     places = {str(site).casefold(): index for index, site in enumerate(sites)}
     places |= {str(site): index for index, site in enumerate(sites)}
     owner = {label: places.get(label, places.get(label.casefold(), -1)) for label in distinct}
@@ -67,5 +67,5 @@ def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str]) -> list
     return group(np.array([owner[label] for label in labels.tolist()]), len(sites))
 
 
-def _natural(label: str) -> tuple[list[str | int], str]:
+def natural_order(label: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d{1,18})", label))], label

@@ -62,6 +62,8 @@ def simulate(
 
 
 def arrange(graph: Any, coordinator: Hashable | None, links: Mapping[str, Any] | None) -> Layout:
+    if isinstance(graph, Layout):
+        return graph
     if isinstance(graph, Network):
         if links:
             raise InputError("links: a Network's values are already settled. Pass a networkx graph instead.")

@@ -1,0 +1,191 @@
+"""A scenario as nested tables: reading it, and changing its keys."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim import limits
+from netsim.data import builtin
+from netsim.errors import InputError, suggestion
+from netsim.files.text import check_nesting, read_text
+from netsim.protocols import PROTOCOLS
+from netsim.topology import generators
+
+Tables = dict[str, Any]
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+SOURCES = {"topology": ("kind", "file", "topohub", "edges", "graph"), "data": ("builtin", "file", "files", "points")}
+GENERATOR_KEYS = ("sites", "branching", "columns", "probability", "attachments", "radius", "ports")
+SYNTHETIC_KEYS = ("n", "d", "clusters", "seed")
+_USERS_KEYS = ("nodes", "settings")  # tables whose keys are the user's own words, and keep their case
+_PATH_KEYS = re.compile(r"((data|topology)\.files?|protocol\.name)$")
+_OBJECTS = ("graph", "points", "weights")
+
+
+def bundled(folder: str) -> Path:
+    """`scenarios` or `topologies`: inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("scenarios").glob("*.toml"))}
+
+
+@dataclass(frozen=True)
+class Document:
+    tables: Tables
+    name: str = "the scenario"
+    folder: Path = field(default_factory=Path.cwd)
+    from_file: bool = False
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, source: "Source | Document") -> "Document":
+        if isinstance(source, Document):
+            return source
+        if isinstance(source, Mapping):
+            return cls(tidy(source))
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a scenario is a path, a bundled name or a mapping, not {type(source).__name__}.")
+        path = Path(source)
+        if not path.is_file():
+            known = bundled_scenarios()
+            if (path := known.get(str(source).removesuffix(".toml"), path)) not in known.values():
+                raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, known)}")
+        notes: list[str] = []
+        text = read_text(path, limits.SCENARIO_BYTES, notes)
+        return cls(tidy(_parse(text, str(path))), str(path), path.absolute().parent, True, tuple(notes))
+
+    def assign(self, assignment: str) -> "Document":
+        """Apply `key=value` from the command line. A value that is not TOML is text."""
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {assignment}: write it as key=value, like protocol.k=5.")
+        try:
+            value = _parse(f"value = {text}", "--set")["value"]
+        except InputError:
+            value = text
+        if _PATH_KEYS.search(key):
+            value = _from_here(value, key)
+        sweep = flatten(self.tables.get("sweep", {}))
+        if key.startswith("sweep."):
+            sweep[key.removeprefix("sweep.").strip("\"'")] = tidy(value)
+            return replace(self, tables=self.tables | {"sweep": sweep})
+        changed = self.with_key(key, value)
+        if sweep.pop(key, None) is not None:  # setting a swept key pins it
+            changed.tables["sweep"] = sweep
+        return changed
+
+    def anchored(self) -> Tables:
+        """The tables with every path made absolute, so that they can be saved anywhere."""
+
+        def visit(value: Any, key: str) -> Any:
+            if isinstance(value, dict) and not key.endswith("settings"):
+                return {name: visit(part, f"{key}.{name}") for name, part in value.items()}
+            if isinstance(value, list):
+                return [visit(part, key) for part in value]
+            named = isinstance(value, str) and _PATH_KEYS.search(key) and (":" in value or not key.endswith("name"))
+            shipped = named and key.endswith("topology.file") and not (self.folder / value).exists()
+            return str(self.folder / Path(value).expanduser()) if named and not shipped else value
+
+        tables: Tables = visit(self.tables, "")
+        return tables
+
+    def with_key(self, key: str, value: Any) -> "Document":
+        """A copy with one dotted key changed. A table is merged in, key by key."""
+        if isinstance(value, Mapping) and key in ("topology", "data", "protocol"):
+            document = self
+            first = ("name", *SOURCES.get(key, ()))
+            for name, part in sorted(tidy(value).items(), key=lambda item: item[0] not in first):
+                document = document.with_key(f"{key}.{name}", part)
+            return document
+        *parents, last = (part.strip("\"'") for part in re.findall(r'"[^"]*"|[^.]+', key) or [key])
+        tables = table = dict(self.tables)
+        for parent in parents:
+            if not isinstance(table.get(parent, {}), Mapping):
+                raise InputError(f"{self.name}: {key}: {parent} is not a table. Set it as a whole.")
+            table[parent] = table = dict(table.get(parent, {}))
+        if len(parents) == 1:
+            for outdated in _outdated(parents[0], table, last, value):
+                table.pop(outdated, None)
+        table[last] = value if last in _OBJECTS else tidy(value)
+        return replace(self, tables=tables)
+
+
+def _from_here(value: Any, key: str) -> Any:
+    """A path on the command line is relative to the working folder, if the file is there."""
+    if isinstance(value, list):
+        return [_from_here(part, key) for part in value]
+    path = value.rpartition(":")[0] if isinstance(value, str) and key.endswith("name") else value
+    return str(Path(value).absolute()) if isinstance(path, str) and path and Path(path).is_file() else value
+
+
+def own_settings(name: Any) -> set[str]:
+    protocol = PROTOCOLS.get(str(name).lower())
+    return set(protocol.settings.model_fields) if protocol else set()
+
+
+def _outdated(section: str, table: Tables, key: str, value: Any) -> set[str]:
+    """Keys that belonged to the source or protocol that this change replaces."""
+    if (section, key) == ("protocol", "name"):
+        return own_settings(table.get("name")) - own_settings(value)
+    if key not in SOURCES.get(section, ()):
+        return set()
+    kept: tuple[str, ...] = ()
+    if key == "kind" and str(value) in generators.GENERATORS:
+        kept = ("sites", *generators.parameters(value))
+    elif key == "builtin" and str(value) in builtin.BUILTIN:
+        kept = tuple(builtin.parameters(value))
+    return {*SOURCES[section], *(GENERATOR_KEYS if section == "topology" else SYNTHETIC_KEYS)} - {*kept}
+
+
+def tidy(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
+    """Plain lists, numbers and text, with keys in lower case and None left out."""
+    limits.check(depth, limits.NESTING, "levels of nesting", "the scenario", "Flatten it.")
+    if isinstance(value, Mapping):
+        table: Tables = {}
+        for given, part in value.items():
+            key = given if keep_case or not isinstance(given, str) or ".nodes." in given else given.lower()
+            if key in table:
+                raise InputError(f"the scenario has the key {key!r} twice, in different letter cases. Remove one.")
+            if part is not None:
+                untouched = key == "settings" or (key in _OBJECTS and not keep_case)
+                table[key] = part if untouched else tidy(part, key in _USERS_KEYS and not keep_case, depth + 1)
+        return table
+    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim == 1):
+        if isinstance(value, range):
+            limits.check(len(value), limits.SWEEP_RUNS, "values", "the scenario", "Use fewer.")
+        return [tidy(part, False, depth + 1) for part in value]
+    return value.item() if isinstance(value, np.generic) else os.fspath(value) if isinstance(value, Path) else value
+
+
+def flatten(table: Any, prefix: str = "") -> Tables:
+    """The [sweep] table with dotted keys, whether or not they were quoted."""
+    if not isinstance(table, Mapping):
+        raise InputError("sweep: this must be a table of keys and their lists of values.")
+    flat: Tables = {}
+    for key, value in table.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def _parse(text: str, place: str) -> Tables:
+    check_nesting(text, place)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else ""
+        cure = (
+            "Write decimals with a point."
+            if re.search(r"=\s*\d+,\d", line)
+            else 'Text and units go in straight quotes, like latency = "10 ms"; a title or comment starts with #.'
+        )
+        raise InputError(f"{place}: not valid TOML: {error}: {line!r}. {cure}") from None

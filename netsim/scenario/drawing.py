@@ -1,0 +1,57 @@
+"""What the report draws of a run. It is stored, so that the page can be drawn again without the input files."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netsim.clustering import Coreset
+from netsim.clustering.distance import Array
+from netsim.engine.ledger import Record
+from netsim.scenario.datasets import Dataset
+from netsim.topology import Network
+
+_DATA_DOTS, _CORESET_DOTS = 3000, 1500
+
+
+def describe_network(network: Network, loads: Sequence[Record] = ()) -> Record:
+    """Nodes, and links as [one end's index, the other's, bits both ways]."""
+    rank = {name: index for index, name in enumerate(network.nodes)}
+    bits = {(record["source"], record["target"]): record["bits"] for record in loads}
+    return {
+        "names": [str(name) for name in network.nodes],
+        "positions": [spec.position for spec in network.nodes.values()],
+        "routers": [spec.router for spec in network.nodes.values()],
+        "degrees": network.degrees,
+        "bus": bits.get(("bus", "bus"), 0) if network.bus else None,
+        "links": [[rank[a], rank[b], bits.get((a, b), 0) + bits.get((b, a), 0)] for a, b, _ in network.edges()],
+    }
+
+
+def describe_points(dataset: Dataset, coreset: Coreset, centers: Array) -> Record:
+    """Samples of the data and of the coreset, in the data's own plane or on its two principal axes."""
+    rng = np.random.default_rng(0)
+    data = dataset.unscale(dataset.points[rng.choice(len(dataset.points), min(len(dataset.points), _DATA_DOTS), False)])
+    shown = rng.choice(len(coreset), min(len(coreset), _CORESET_DOTS), replace=False)
+    d = data.shape[1]
+    mean, axes, labels = np.zeros(d), np.eye(d, 2), [*dataset.columns, ""][:2]
+    if d > 2:
+        mean, labels = data.mean(axis=0, dtype=np.float64), ["first principal axis", "second principal axis"]
+        spread = 1.0 if dataset.scaling is None else dataset.scaling[1]
+        centered = (data - mean) / spread
+        centered /= np.abs(centered).max() or 1
+        axes = rng.normal(size=(d, 2))
+        for _ in range(30):  # orthogonal iteration, which stays quick at any d
+            axes = np.linalg.qr(centered.T @ (centered @ axes))[0]
+        axes = (axes.T / spread).T
+
+    def flat(points: Array) -> list[list[float]]:
+        rows: list[list[float]] = ((points - mean) @ axes).tolist()
+        return rows
+
+    return {
+        "axes": labels,
+        "data": flat(data),
+        "coreset": flat(coreset.points[shown]),
+        "weights": coreset.weights[shown].tolist(),
+        "centers": flat(centers),
+    }

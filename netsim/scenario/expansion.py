@@ -1,0 +1,83 @@
+"""From a [sweep] table to its runs."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from netsim import limits
+from netsim.errors import InputError
+from netsim.scenario.document import SOURCES, Document, Tables, flatten, own_settings
+from netsim.scenario.plan import Plan, make_plan
+
+
+@dataclass(frozen=True)
+class Point:
+    """One run: its swept values as they are shown, which repeat it is, and its plan."""
+
+    values: Tables
+    repeat: int
+    plan: Plan
+
+
+def expand(document: Document) -> tuple[list[str], list[Point]]:
+    """The swept keys, and every combination with its repeats. Repeat r adds r to the seed, for all alike."""
+    axes = flatten(document.tables.get("sweep", {}))
+    repeats = axes.pop("repeats", 1)
+    if type(repeats) is not int or repeats < 1:
+        raise InputError(f"{document.name}: sweep.repeats: {repeats!r} must be a whole number, 1 or more.")
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f'{document.name}: sweep.{key}: give a list of values, like "{key}" = [1, 2]. Or did you mean repeats?')
+    total = repeats * math.prod(map(len, axes.values()))
+    limits.check(min(total, 10**18), limits.SWEEP_RUNS, "runs", f"{document.name}: sweep", "Sweep fewer values.")
+
+    choices = [_labelled(key, values, document) for key, values in axes.items()]
+    entries = [entry.get("name") for entry in axes.get("protocol", []) if isinstance(entry, Mapping)]
+    known = {key for name in [*axes.get("protocol.name", []), *entries] for key in own_settings(name)}
+    points = []
+    for combination in product(*choices):
+        changed = document
+        # What picks a source or a protocol goes first, since it clears the keys of the one that it replaces.
+        for key, (_, value) in sorted(zip(axes, combination, strict=True), key=lambda item: not _picks(item[0])):
+            changed = changed.with_key(key, value)
+        plan = make_plan(_without_others_settings(changed, known))
+        shown = {key: label for key, (label, _) in zip(axes, combination, strict=True)}
+        for repeat in range(repeats):
+            scenario = plan.scenario.model_copy(update={"seed": plan.scenario.seed + repeat})
+            points.append(Point(shown, repeat, replace(plan, scenario=scenario)))
+    return list(axes), points
+
+
+def _picks(key: str) -> bool:
+    section, _, name = key.partition(".")
+    return name in ("", "name", *SOURCES.get(section, ()))
+
+
+def _without_others_settings(document: Document, known: set[str]) -> Document:
+    """A setting of one compared protocol does not trouble the others."""
+    protocol = document.tables.get("protocol")
+    if not isinstance(protocol, dict):
+        return document
+    foreign = known - own_settings(protocol.get("name"))
+    kept = {key: value for key, value in protocol.items() if key not in foreign}
+    return replace(document, tables=document.tables | {"protocol": kept})
+
+
+def _labelled(key: str, given: list[Any], document: Document) -> list[tuple[Any, Any]]:
+    """Each value, after the label that stands for it in a table."""
+    labels, values = list[Any](), list(given)
+    for index, value in enumerate(given):
+        if isinstance(value, dict):
+            values[index] = {name: part for name, part in value.items() if name != "label"}
+            words = [str(part) if _picks(f"{key}.{name}") else f"{name}={part}" for name, part in values[index].items()]
+            labels.append(str(value.get("label", " ".join(words))))
+        elif isinstance(value, list):
+            labels.append(json.dumps(value, default=str, ensure_ascii=False))
+        else:
+            labels.append(value if isinstance(value, str | int | float) else f"#{index}")
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{document.name}: sweep.{key}: a value or label appears twice. Use sweep.repeats to repeat runs.")
+    return list(zip(labels, values, strict=True))

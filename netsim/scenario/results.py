@@ -1,0 +1,142 @@
+"""A run's result, and the files that hold it."""
+
+import json
+import math
+import platform
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from netsim.clustering import Coreset
+from netsim.clustering.distance import Array
+from netsim.engine import Run
+from netsim.engine.layout import Layout
+from netsim.engine.ledger import EDGE_COLUMNS, FIGURES, Record
+from netsim.errors import InputError
+from netsim.files.output import write_csv
+from netsim.files.text import parse_json, read_text
+from netsim.primitives.problem import Problem
+from netsim.scenario.datasets import Dataset
+from netsim.scenario.drawing import describe_network, describe_points
+from netsim.scenario.plan import Plan
+from netsim.scenario.schema import FORMAT
+
+RUN_FILES = ("result.json", "edges.csv", "coreset.npz", "centers.csv", "scenario.toml", "drawing.json", "trace.json")
+_LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Run):
+    """A Run, with the coreset and its k centers in the data's units. A protocol that gives no coreset has None.
+
+    `quality` holds `distortion` and `cost`, or None for each if they were not measured.
+    """
+
+    coreset: Coreset | None = field(repr=False)
+    centers: Array | None = field(repr=False)
+    quality: dict[str, float | None]
+    paper_bits: int | None
+    warnings: list[str]
+    _plan: Plan = field(repr=False)
+    _layout: Layout = field(repr=False)
+    _dataset: Dataset | None = field(repr=False)
+    _problem: Problem = field(repr=False)
+
+    @property
+    def distortion(self) -> float | None:
+        return self.quality["distortion"]
+
+    @property
+    def cost(self) -> float | None:
+        return self.quality["cost"]
+
+
+def figures(result: Result) -> Record:
+    return {
+        **{name: getattr(result, name) for name in FIGURES},
+        "coreset_size": None if result.coreset is None else len(result.coreset),
+        **({} if result.paper_bits is None else {"paper_bits": result.paper_bits}),
+    }
+
+
+def describe(result: Result) -> Record:
+    """The contents of result.json."""
+    problem, layout, keys = result._problem, result._layout, result._plan.scenario.protocol
+    record = {
+        "format": FORMAT,
+        "protocol": keys.name if result._plan.builtin else Path(keys.name).name,
+        **figures(result),
+        "fingerprint": result.fingerprint,
+        "quality": result.quality,
+        "phases": result.phase_records,
+        "critical_path": result.critical_path,
+        "busiest_links": result.busiest_links(),
+        "nodes": len(layout.names),
+        "sites": len(layout.sites),
+        "coordinator": layout.coordinator,
+        "problem": {name: getattr(problem, name) for name in ("n", "d", "k", "z", "epsilon", "samples", "width", "step")},
+        "warnings": result.warnings,
+        "versions": versions(),
+    }
+    if not result._plan.builtin:
+        record["outputs"] = {str(name): plain(output, _LONGEST_OUTPUT) for name, output in result.outputs.items()}
+    described: Record = plain(record)
+    return described
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Write into a staging folder; see `netsim.files.output.staged`."""
+    write_json(folder / "result.json", describe(result), indent=2)
+    write_csv(folder / "edges.csv", EDGE_COLUMNS, (record.values() for record in result.edge_records))
+    (folder / "scenario.toml").write_text(tomli_w.dumps(result._plan.tables()), "utf-8")
+    drawing = {"format": FORMAT, "network": describe_network(result._layout.network, result.edge_records)}
+    if result.coreset is not None and result.centers is not None and result._dataset is not None:
+        np.savez(folder / "coreset.npz", points=result.coreset.points, weights=result.coreset.weights)
+        write_csv(folder / "centers.csv", result._dataset.columns, result.centers.tolist())
+        drawing["points"] = describe_points(result._dataset, result.coreset, result.centers)
+    write_json(folder / "drawing.json", drawing)
+
+
+def plain(value: Any, most: int | None = None, depth: int = 0) -> Any:
+    """The value as JSON can hold it. What it cannot, or what has more than `most` elements, becomes text."""
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.size <= (most or value.size)):
+        value = value.tolist()
+    if value is None or isinstance(value, bool | str) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    if isinstance(value, int):
+        return value if value.bit_length() < 4096 else hex(value)
+    if isinstance(value, dict | list | tuple) and len(value) <= (most or len(value)) and depth < 8:
+        if isinstance(value, dict):
+            return {str(key): plain(part, most, depth + 1) for key, part in value.items()}
+        return [plain(part, most, depth + 1) for part in value]
+    return repr(value)[:most]
+
+
+def write_json(path: Path, record: Record, indent: int | None = None) -> None:
+    path.write_text(json.dumps(record, indent=indent, allow_nan=False) + "\n", "utf-8")
+
+
+def read_json(path: Path) -> Record:
+    """A stored result file, of this format or an earlier one."""
+    record = parse_json(read_text(path, 1 << 31, []), str(path))
+    version = record.get("format") if isinstance(record, dict) else None
+    if version != FORMAT:
+        cure = "Upgrade netsim." if isinstance(version, int) and version > FORMAT else "Run the scenario again."
+        raise InputError(f"{path}: its format is {version!r}, and this netsim reads format {FORMAT}. {cure}")
+    return dict(record)
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name, package in (("netsim", "netsim-coresets"), ("numpy", "numpy"), ("networkx", "networkx"), ("simpy", "simpy")):
+        try:
+            found[name] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found

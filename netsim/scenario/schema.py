@@ -1,0 +1,251 @@
+"""Every scenario key, with its type and default. A field's docstring is its entry in the reference."""
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
+
+from netsim import limits
+from netsim.topology.links import LINK_KINDS, LinkSpec, link_value
+from netsim.topology.units import BASE_UNITS, Kind, quantity, spell, unit_factor
+
+FORMAT = 1  # of scenario files and result files alike
+
+
+def _bare(info: ValidationInfo) -> str | None:
+    """A bare number is in base units when it comes from Python, and an error in a file."""
+    return None if info.context and info.context["units_required"] else ""
+
+
+def _written(kind: Kind, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_written(kind, part) for part in value]
+    if value is None or kind == "number":
+        return value
+    short = spell(value, kind) if kind in ("time", "rate") and value < 1e18 else None
+    return short if short and quantity(short, kind) == value else f"{value!r} {BASE_UNITS[kind]}"
+
+
+def _measure(kind: Kind) -> tuple[BeforeValidator, PlainSerializer]:
+    return BeforeValidator(lambda value, info: quantity(value, kind, _bare(info))), _writer(kind)
+
+
+def _link(name: str) -> tuple[BeforeValidator, PlainSerializer]:
+    return BeforeValidator(lambda value, info: link_value(name, value, _bare(info))), _writer(LINK_KINDS[name])
+
+
+def _writer(kind: Kind) -> PlainSerializer:
+    return PlainSerializer(partial(_written, kind), return_type=Any)
+
+
+def _unit(kind: Kind) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, str) or not unit_factor(value, kind):
+            raise ValueError(f"{value!r} is not a unit of {kind}. Write it like {BASE_UNITS[kind]!r}.")
+        return value
+
+    return BeforeValidator(check)
+
+
+Time = Annotated[float, *_measure("time")]
+Length = Annotated[float, *_measure("length")]
+Speed = Annotated[float, *_measure("speed")]
+Rate = Annotated[float, *_measure("rate")]
+Header = Annotated[int, *_link("header")]
+PacketSize = Annotated[int, *_link("packet_size")]
+Loss = Annotated[float, *_link("loss")]
+Outages = Annotated[tuple[tuple[float, float], ...], *_link("outages")]
+Name = int | str
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, use_attribute_docstrings=True)
+
+
+class Link(Section):
+    source: Name
+    """One end."""
+    target: Name
+    """The other end."""
+    latency: Time | None = None
+    bandwidth: Rate | None = None
+    header: Header | None = None
+    packet_size: PacketSize | None = None
+    jitter: Time | None = None
+    loss: Loss | None = None
+    retransmit_timeout: Time | None = None
+    outages: Outages | None = None
+
+
+class Edge(Link):
+    length: Length | None = None
+    """Gives the latency, at the speed of light in fibre."""
+
+
+def _edge_table(value: Any) -> Any:
+    if isinstance(value, list):
+        if not 2 <= len(value) <= 4:
+            raise ValueError('an edge is ["a", "b"], ["a", "b", latency], ["a", "b", latency, bandwidth] or a table.')
+        return dict(zip(("source", "target", "latency", "bandwidth"), value, strict=False))
+    return value
+
+
+class NodeChange(Section):
+    compute_rate: Speed | None = None
+    """This node's own speed."""
+    crash: Time | None = None
+    """When this node's protocol stops for good. The node still relays."""
+    router: bool | None = None
+    """Whether the node only relays, and holds no data."""
+
+
+class TextFile(Section):
+    encoding: str | None = None
+    """A text file's encoding. By default its byte-order mark decides, else UTF-8, else Windows-1252."""
+    delimiter: str | None = Field(None, pattern=r'^[^"\r\n]$')
+    """What separates cells; a space means any white space. By default it is worked out."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. By default it is worked out."""
+    skip_rows: int = Field(0, ge=0)
+    """Lines to pass over at the top."""
+
+
+class Topology(TextFile):
+    kind: str | None = None
+    """A generator. Give one of `kind`, `file`, `topohub`, `edges` and `graph`; with none, a star."""
+    file: str | None = None
+    """GML, GraphML, node-link JSON, an edge list or CSV, gzipped or not; or the name of a bundled file."""
+    topohub: str | None = None
+    """A TopoHub network, such as "topozoo/Abilene". Needs the `topohub` extra."""
+    edges: list[Annotated[Edge, BeforeValidator(_edge_table)]] | None = None
+    """Links written in place: `["a", "b"]`, with latency and bandwidth after them if wanted, or tables."""
+    graph: Any = Field(None, exclude=True)
+    """From Python only: a networkx graph."""
+    sites: int | None = Field(None, ge=1, le=limits.NODES)
+    """A generator's number of sites. By default as many as the data names, else 16."""
+    seed: int | None = Field(None, ge=0)
+    """A random generator's seed. By default the scenario's."""
+    branching: int | None = Field(None, ge=1)
+    """For a tree."""
+    columns: int | None = Field(None, ge=1)
+    """For a grid."""
+    probability: float | None = Field(None, ge=0, le=1)
+    """For erdos-renyi."""
+    attachments: int | None = Field(None, ge=1)
+    """For preferential-attachment."""
+    radius: float | None = Field(None, ge=0, le=2)
+    """For random-geometric."""
+    ports: int | None = Field(None, ge=2)
+    """For a fat-tree."""
+    coordinator: Name | None = None
+    """The coordinator's node. By default the hub, or else the node with the least worst-case latency."""
+    largest_component: bool = False
+    """Take the largest piece of a disconnected graph, in place of refusing it."""
+    latency: Time = LinkSpec().latency
+    """For links that state neither a latency, a length, nor their ends' coordinates."""
+    bandwidth: Rate = LinkSpec().bandwidth
+    """For links that state none."""
+    header: Header = 0
+    """Added to each packet on each link. It counts in `link_bits` and in time."""
+    packet_size: PacketSize | None = None
+    """The most payload in a packet. By default a message is one packet."""
+    jitter: Time = 0.0
+    """Each message takes up to this much longer, uniformly at random. Order is kept."""
+    loss: Loss = 0.0
+    """The chance that a packet is lost and has to be sent again, such as 0.01 or "1%"."""
+    retransmit_timeout: Time | None = None
+    """The wait before a lost packet goes again. By default 2 × (latency + jitter), and at least 1 ms."""
+    outages: Outages = ()
+    """Windows in which links send nothing, such as `[["1 s", "1.5 s"]]`."""
+    compute_rate: Speed | None = None
+    """Every node's speed, such as "2 Gop/s". By default computing takes no time."""
+    links: list[Link] = []
+    """Changes to single links, in both directions: tables of `source`, `target` and any link key above."""
+    nodes: dict[Name, NodeChange] = {}
+    """Changes to single nodes, by name."""
+    latency_unit: Annotated[str, _unit("time")] | None = None
+    """The unit of a file's bare latencies."""
+    bandwidth_unit: Annotated[str, _unit("rate")] | None = None
+    """The unit of a file's bare bandwidths."""
+    length_unit: Annotated[str, _unit("length")] | None = None
+    """The unit of a file's bare lengths."""
+    coordinates: Literal["auto", "degrees", "plane"] = "auto"
+    """Whether nodes' coordinates are longitude and latitude, or only for drawing."""
+    header_row: bool | None = None
+    """Whether an edge list starts with column names. By default it is worked out."""
+
+
+class Data(TextFile):
+    builtin: str | None = None
+    """A built-in set. Give one of `builtin`, `file`, `files` and `points`."""
+    file: str | None = None
+    """CSV, TSV or white-space text, ARFF, .npy or .npz, gzipped or not; with extras, Parquet or .xlsx."""
+    files: list[str] | None = Field(None, min_length=1)
+    """One file for each site. An entry may be a pattern, such as "sites/*.csv"."""
+    points: Any = Field(None, exclude=True)
+    """From Python only: an array or a pandas table."""
+    weights: Any = Field(None, exclude=True)
+    """From Python only: a weight for each of `points`."""
+    partition: str | None = None
+    """How rows are dealt to sites. By default "column" if the data names its sites, else "uniform"."""
+    n: int | None = Field(None, ge=1)
+    """A synthetic set's number of points."""
+    d: int | None = Field(None, ge=1)
+    """A synthetic set's dimension."""
+    clusters: int | None = Field(None, ge=1)
+    """A synthetic set's number of clusters."""
+    seed: int | None = Field(None, ge=0)
+    """A synthetic set's seed, by default 0: repeats of a sweep see the same points."""
+    columns: list[Name] | None = None
+    """The coordinates, by name in any letter case or by position from 0. By default every numeric column."""
+    drop: list[Name] = []
+    """Columns to leave out."""
+    weight_column: Name | None = None
+    """The column of weights, which are zero or more."""
+    site_column: Name | None = None
+    """The column that says which site holds each row."""
+    scale: Literal["none", "standard", "range"] = "none"
+    """Scale each column to variance 1, or to [0, 1]. Costs are then in scaled units; points are scaled back."""
+    missing: Literal["refuse", "drop"] = "refuse"
+    """What to do with a row that has a missing or infinite value."""
+    header: bool | None = None
+    """Whether a table starts with column names. By default it is worked out."""
+    sheet: str | None = None
+    """The Excel sheet. By default the first."""
+    array: str | None = None
+    """The array in an .npz file. By default "points", or the only one."""
+
+
+class ProtocolKeys(Section):
+    name: str
+    """A built-in protocol, or your own as "file.py:function". Naming a file runs its code."""
+    k: int | None = Field(None, ge=1, le=100_000)
+    """The number of clusters. Built-in protocols need it."""
+    z: float = Field(2, ge=1, le=1000)
+    """The power of the distance: 1 for k-median, 2 for k-means."""
+    epsilon: float = Field(0.1, ge=1e-4, lt=1)
+    """The distortion to aim for is 1 + ε."""
+    samples: Annotated[int, Field(ge=1, le=2**50)] | Literal["theory"] | None = None
+    """Draws for the coreset. By default a calibrated count; "theory" gives the theorem's."""
+    settings: dict[str, Any] = {}
+    """For your own protocol: any table, which it sees as `node.params.settings`."""
+
+
+class Scenario(Section):
+    format: Literal[1] = 1
+    """The version of the file format."""
+    seed: int = Field(0, ge=0, lt=2**62)
+    """Decides the partition, the protocol's draws and the links' faults."""
+    evaluate: bool = True
+    """Whether to measure distortion and cost."""
+    report: bool = True
+    """Whether the command line draws the HTML page."""
+    trace: bool = False
+    """Whether `netsim run` writes trace.json, for Perfetto."""
+    replay: bool = False
+    """Whether to run the replay check too."""
+    max_events: int = Field(limits.EVENTS, ge=1)
+    """A run is stopped after this many events: about one for each hop of each message."""
+    topology: Topology = Topology()
+    data: Data | None = None
+    protocol: ProtocolKeys

@@ -1,0 +1,50 @@
+"""Means and 95% confidence intervals over a sweep's repeats."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.engine.ledger import FIGURES, PARTS, Record
+
+MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "paper_bits", "summary_cost", *PARTS)
+
+
+def interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:
+    """The mean, and Student's 95% interval for it. One value has no interval."""
+    from scipy.special import stdtrit
+
+    mean = float(np.mean(values))
+    if len(values) < 2:
+        return mean, None, None
+    half = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / len(values) ** 0.5)
+    return mean, mean - half, mean + half
+
+
+def summarize_rows(keys: Sequence[str], rows: Sequence[Record]) -> list[Record]:
+    groups: dict[tuple[Any, ...], list[Record]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    present = [name for name in MEASURES if any(_is_number(row.get(name)) for row in rows)]
+    summaries = []
+    for values, members in groups.items():
+        good = [row for row in members if _is_number(row.get("bits"))]
+        summary = dict(zip(keys, values, strict=True)) | {"runs": len(good), "failed": len(members) - len(good)}
+        for name in present:
+            numbers = [row[name] for row in good if _is_number(row.get(name))]
+            found = interval(numbers) if numbers else (None, None, None)
+            summary |= dict(zip((name, f"{name}_low", f"{name}_high"), found, strict=True))
+        summaries.append(summary)
+    return summaries
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not np.isnan(value)
+
+
+def summarize(runs: Any) -> Any:
+    """From a sweep's table of runs, a row for each combination: each figure's mean, with `_low` and `_high`."""
+    import pandas as pd
+
+    keys = list(runs.columns[: list(runs.columns).index("repeat")])
+    return pd.DataFrame(summarize_rows(keys, runs.to_dict("records")))

@@ -1,0 +1,134 @@
+"""All the runs of a scenario's [sweep] table, stored one by one so that they need never be done twice."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from netsim.engine.ledger import FIGURES, PARTS, Record
+from netsim.errors import InputError
+from netsim.files.output import staged, write_csv
+from netsim.scenario import executors
+from netsim.scenario.document import Document, Source
+from netsim.scenario.expansion import expand
+from netsim.scenario.results import plain, read_json, versions, write_json
+from netsim.scenario.schema import FORMAT
+from netsim.scenario.summary import summarize_rows
+from netsim.scenario.tasks import TaskMaker
+
+SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
+
+_ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS)
+_SOMETIMES = ("paper_bits", "summary_cost")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    keys: list[str]
+    rows: list[Record]
+    warnings: list[str]
+    reused: int = 0
+    report: bool = True
+
+    def describe(self) -> Record:
+        """The contents of sweep.json."""
+        parts = {"name": self.name, "keys": self.keys, "rows": self.rows, "warnings": self.warnings}
+        return {"format": FORMAT, **plain(parts), "versions": versions()}
+
+
+def sweep(
+    scenario: Source,
+    *,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: SweepProgress | None = None,
+) -> Any:
+    """Run every combination, and return a pandas table with a row for each run. A failed run has an `error`.
+
+    With `out`, runs are stored in that folder and reused from it. `jobs` is the number of local processes, by
+    default one for each processor; `scheduler` is the address of a Dask scheduler to use instead.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(run_sweep(Document.of(scenario), None if out is None else Path(out), jobs, scheduler, progress).rows)
+
+
+def run_sweep(
+    document: Document, out: Path | None, jobs: int | None, scheduler: str | None, progress: SweepProgress | None
+) -> Sweep:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs: {jobs} must be 1 or more.")
+    keys, points = expand(document)
+    tasks = list(map(TaskMaker(), (point.plan for point in points)))
+    if out:
+        with staged(out):  # fails now, not after the first run, if the folder cannot be written
+            if (out / "result.json").exists():
+                raise InputError(f"{out}: this folder holds a single run's result. Choose another with --out.")
+    done = {task.key: row for task in tasks if out and (row := _stored(out, task.key))}
+    missing = list({task.key: task for task in tasks if task.key not in done}.values())
+    reused, total = len(done), len(done) + len(missing)
+
+    def collect() -> Sweep:
+        finished = [(point, done[task.key]) for point, task in zip(points, tasks, strict=True) if task.key in done]
+        columns = [*_ALWAYS, *(name for name in _SOMETIMES if any(name in row for row in done.values()))]
+        rows = [
+            {**point.values, "repeat": point.repeat, "seed": point.values.get("seed", point.plan.scenario.seed)}
+            | {name: row.get(name) for name in (*columns, "fingerprint", "error")}
+            for point, row in finished
+        ]
+        warnings = list(dict.fromkeys(warning for _, row in finished for warning in row.get("warnings", ())))
+        return Sweep(Path(document.name).stem, keys, rows, warnings, reused, points[0].plan.scenario.report)
+
+    jobs = jobs or executors.available_processors()
+    if scheduler and missing:
+        finishing = executors.on_dask(missing, scheduler)
+    else:
+        finishing = executors.in_processes(missing, jobs) if min(jobs, len(missing)) > 1 else executors.serially(missing)
+    say, next_table = progress or (lambda *_: None), 0.0
+    say(reused, total)
+    with closing(finishing):
+        for task, row in finishing:
+            done[task.key] = row
+            if out and "error" not in row:
+                with staged(out / "runs") as stage:
+                    write_json(stage / f"{task.key}.json", {"format": FORMAT, **row})
+                # The table grows as runs finish, unless an earlier sweep's whole table is there to be kept.
+                if (started := time.monotonic()) > next_table and not (out / "sweep.json").exists():
+                    with staged(out) as stage:
+                        _write_table(stage / "runs.csv", collect().rows)
+                    next_table = started + 50 * (time.monotonic() - started)
+            say(len(done), total)
+    errors = {row.get("error") for row in done.values()}
+    if len(errors) == 1 and all(row.get("bad_input") for row in done.values()):
+        raise InputError(errors.pop())
+    result = collect()
+    if out:
+        _write_sweep(result, document, out)
+    return result
+
+
+def _stored(out: Path, key: str) -> Record | None:
+    try:
+        row = read_json(out / "runs" / f"{key}.json")
+    except InputError:
+        return None
+    return row if row.keys() >= {*_ALWAYS, "fingerprint"} else None
+
+
+def _write_table(path: Path, rows: list[Record]) -> None:
+    write_csv(path, list(rows[0]), (row.values() for row in rows))
+
+
+def _write_sweep(result: Sweep, document: Document, out: Path) -> None:
+    with staged(out, replacing=("report.html", "figures/*.svg", "figures/*.pdf", "scenario.toml")) as stage:
+        _write_table(stage / "runs.csv", result.rows)
+        _write_table(stage / "summary.csv", summarize_rows(result.keys, result.rows))
+        write_json(stage / "sweep.json", result.describe())
+        if document.from_file:
+            (stage / "scenario.toml").write_text(tomli_w.dumps(document.anchored()), "utf-8")

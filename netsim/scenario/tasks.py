@@ -1,0 +1,156 @@
+"""One run of a sweep: what identifies it, and how a worker carries it out."""
+
+import hashlib
+import json
+import re
+import tempfile
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.engine.ledger import Record
+from netsim.errors import InputError, RunError
+from netsim.scenario.datasets import Dataset
+from netsim.scenario.plan import Plan
+from netsim.scenario.results import figures, plain, versions
+from netsim.scenario.runner import execute
+from netsim.scenario.user_code import source_files
+
+_loaded: dict[str, Dataset] = {}  # a worker's latest data set, by its key
+_one_at_a_time = threading.Lock()  # runs in one process share that, and a user's modules; a Dask worker has threads
+
+
+@dataclass(frozen=True)
+class Task:
+    """`key` changes whenever the scenario, an input file's contents or netsim's version does."""
+
+    plan: Plan
+    key: str
+    data_key: str
+    stamps: dict[str, tuple[int, int] | None]  # each input file's size and time when it was hashed
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def move_files(plan: Plan, move: Callable[[str], str]) -> Plan:
+    """The plan with `move` applied to the path of each file that it names."""
+    scenario, changes = plan.scenario, dict[str, Any]()
+    if scenario.topology.file:
+        changes["topology"] = scenario.topology.model_copy(update={"file": move(scenario.topology.file)})
+    if scenario.data and scenario.data.file:
+        changes["data"] = scenario.data.model_copy(update={"file": move(scenario.data.file)})
+    if scenario.data and scenario.data.files:
+        changes["data"] = scenario.data.model_copy(update={"files": [move(path) for path in scenario.data.files]})
+    if not plan.builtin:
+        file, _, function = scenario.protocol.name.rpartition(":")
+        changes["protocol"] = scenario.protocol.model_copy(update={"name": f"{move(file)}:{function}"})
+    return replace(plan, scenario=scenario.model_copy(update=changes))
+
+
+class TaskMaker:
+    """Hashes each file and object once, however many runs use it."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, tuple[tuple[int, int] | None, str]] = {}
+        self.modules: dict[str, list[str]] = {}
+        self.objects: dict[int, str] = {}
+
+    def __call__(self, plan: Plan) -> Task:
+        used: list[str] = []
+
+        def identify(path: str) -> str:
+            if path not in self.modules:
+                self.modules[path] = [str(file) for file in source_files(Path(path))] if path.endswith(".py") else [path]
+            used.extend(self.modules[path])
+            return " ".join(f"{Path(file).name} {self._digest(file)}" for file in self.modules[path])
+
+        scenario, tables = plan.scenario, move_files(plan, identify).tables()
+        del tables["report"], tables["trace"]
+        data = scenario.data
+        data_key = _hash([tables.get("data"), data and [self._object(data.points), self._object(data.weights)]])
+        key = _hash([tables, data_key, self._object(scenario.topology.graph), versions()["netsim"]])
+        return Task(plan, key, data_key, {path: self.files[path][0] for path in used})
+
+    def _digest(self, path: str) -> str:
+        if path not in self.files:
+            stamp = _stamp(path)
+            try:
+                with open(path, "rb") as file:
+                    self.files[path] = stamp, hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:
+                self.files[path] = None, "unreadable"
+        return self.files[path][1]
+
+    def _object(self, value: Any) -> str:
+        if id(value) not in self.objects:
+            self.objects[id(value)] = _hash(value)
+        return self.objects[id(value)]
+
+
+def _hash(value: Any) -> str:
+    def contents(part: Any) -> Any:
+        if hasattr(part, "adj"):
+            nodes, edges = list(part.nodes(data=True)), list(part.edges(data=True))
+            return [type(part).__name__, part.graph, sorted(map(repr, nodes)), sorted(map(repr, edges))]
+        if hasattr(part, "to_csv"):
+            return part.to_csv()
+        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
+            return [part.shape, str(part.dtype), hashlib.sha256(np.ascontiguousarray(part).tobytes()).hexdigest()]
+        return part.tolist() if isinstance(part, np.ndarray) else repr(part)
+
+    return hashlib.sha256(json.dumps(value, default=contents, skipkeys=True).encode()).hexdigest()[:32]
+
+
+def failure(error: BaseException | str) -> Record:
+    known = isinstance(error, InputError | RunError | str)
+    return {"error": str(error) if known else f"{type(error).__name__}: {error}", "bad_input": isinstance(error, InputError)}
+
+
+def perform(task: Task) -> Record:
+    """The run's row, or else its error."""
+    try:
+        data = task.plan.scenario.data
+        if data and task.data_key not in _loaded:
+            _loaded.clear()
+            _loaded[task.data_key] = Dataset(data)
+        result = execute(task.plan, _loaded[task.data_key] if data else None)
+        for path, stamp in task.stamps.items():
+            if _stamp(path) != stamp:
+                _loaded.clear()
+                raise RunError(f"{path} changed while the sweep was running. Run the sweep again.")
+    except (Exception, SystemExit) as error:
+        return failure(error)
+    row = figures(result) | result.quality | result.critical_path
+    record: Record = plain(row | {"fingerprint": result.fingerprint, "warnings": result.warnings})
+    return record
+
+
+def forget_data() -> None:
+    _loaded.clear()
+
+
+def perform_elsewhere(task: Task, files: dict[str, bytes]) -> Record:
+    """`perform` on a machine that has only the copies in `files`."""
+    with _one_at_a_time, tempfile.TemporaryDirectory(prefix="netsim-") as name:
+        folder = Path(name).resolve()
+
+        def copy_of(path: str) -> str:
+            return str(folder.joinpath(*Path(path).parts[1:]))
+
+        for path, contents in files.items():
+            Path(copy_of(path)).parent.mkdir(parents=True, exist_ok=True)
+            Path(copy_of(path)).write_bytes(contents)
+        record = perform(replace(task, plan=move_files(task.plan, copy_of), stamps={}))
+    # Messages name the user's own files, not the copies.
+    restored: Record = json.loads(re.sub(r'/[^"\s]*?/netsim-\w{8}(?=/)', "", json.dumps(record)))
+    return restored
