@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim.clustering.distance import Array, as_points, as_weights, assign, check_power
-from netsim.clustering.sampling import inclusion, systematic
+from netsim.clustering.sampling import draw_evenly
 from netsim.clustering.seeding import spread_rows
 from netsim.clustering.sensitivity import sensitivities
 
@@ -51,9 +51,5 @@ def reduce(whole: Coreset, k: int, size: int, z: float, rng: np.random.Generator
         return whole
     centers = whole.points[spread_rows(whole.points, whole.weights, CENTERS_PER_CLUSTER * k, z, rng)]
     state = assign(whole.points, centers, whole.weights, z)
-    chances = inclusion(sensitivities(state, state.totals()), size)
-    # Cluster by cluster, and at random within each, so that no period in the rows' order can meet the stride.
-    order = rng.permutation(len(whole))
-    order = order[np.argsort(state.labels[order].astype(np.min_scalar_type(len(centers))), kind="stable")]
-    rows = order[systematic(chances[order], rng.random()) > 0]
-    return Coreset(whole.points[rows], whole.weights[rows] / chances[rows])
+    rows, chances = draw_evenly(sensitivities(state, state.totals()), state.labels, size, rng)
+    return Coreset(whole.points[rows], whole.weights[rows] / chances)

@@ -53,3 +53,13 @@ def round_fairly(values: Array, rng: np.random.Generator) -> Array:
     """Round to whole numbers at random, without bias."""
     rounded: Array = np.floor(values + rng.random(np.shape(values))).astype(np.int64)
     return rounded
+
+
+def draw_evenly(scores: Array, labels: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """`count` distinct rows and their chances, with each cluster's number of rows within 1 of its expectation."""
+    chances = inclusion(scores, count)
+    # Cluster by cluster, and at random within each, so that no period in the rows' order can meet the stride.
+    order = rng.permutation(len(scores))
+    order = order[np.argsort(labels[order].astype(np.min_scalar_type(labels.max())), kind="stable")]
+    rows = order[systematic(chances[order], rng.uniform(1e-9, 1 - 1e-9)) > 0]
+    return rows, chances[rows]

@@ -30,10 +30,10 @@ def _ratio(top: Array | float, bottom: Array | float) -> Array:
 def calibrated_samples(k: int, z: float, epsilon: float) -> int:
     """A sample count that meets ε in measurement.
 
-    The first term holds the sampling error of one solution's cost to ε at about three and a half standard
-    deviations. The second covers solutions fitted to the sample, which gain about z²/2 × k / samples.
+    The first term covers the sampling error of one solution's cost. The second covers solutions fitted to the
+    sample, which gain in proportion to k / samples. The third covers small, far clusters at loose ε.
     """
-    return math.ceil(max(1.0, z / 2) * (12 / epsilon**2 + 4 * max(2.0, z) * k / epsilon))
+    return math.ceil(max(1.0, z / 2) ** 2 * (5 / epsilon**2 + 6 * k / epsilon + 50 * k))
 
 
 def theory_samples(k: int, z: float, epsilon: float) -> int:

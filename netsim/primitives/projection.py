@@ -1,4 +1,4 @@
-"""A sparse Johnson-Lindenstrauss map with entries ±1, unscaled, so that integers stay integers (Kane and Nelson)."""
+"""Johnson-Lindenstrauss maps, each decoded from a seed."""
 
 import math
 from functools import lru_cache
@@ -17,8 +17,9 @@ def target_dimension(sites: int, k: int) -> int:
 
 
 class Projection:
-    """The rows form BLOCKS blocks, and each input coordinate adds ±1 to one hashed row of each.
+    """Sparse, with entries ±1 and unscaled, so that integers stay integers (after Kane and Nelson).
 
+    The rows form BLOCKS blocks, and each input coordinate adds ±1 to one hashed row of each.
     Squared lengths grow by a factor of BLOCKS in expectation.
     """
 
@@ -41,3 +42,25 @@ class Projection:
 
 
 shared_projection = lru_cache(maxsize=4)(Projection)  # a seed decodes to the same map at every node
+
+
+class GaussianProjection:
+    """A dense map with entries from N(0, 1 / dimension), rounded to whole numbers. It keeps lengths on average.
+
+    At a handful of dimensions it is safer than the sparse map, which can make two heavy coordinates cancel.
+    """
+
+    def __init__(self, seed: int, d: int, dimension: int) -> None:
+        self.matrix = np.random.default_rng(seed).normal(0, dimension**-0.5, (d, dimension))
+        self.matrix.flags.writeable = False
+
+    def __call__(self, points: Array) -> Array:
+        image: Array = np.rint(points.astype(np.float64) @ self.matrix)
+        return image
+
+    def image(self, width: int) -> GridCode:
+        reach = math.ceil(np.abs(self.matrix).sum(axis=0).max() * 2**width)
+        return GridCode(self.matrix.shape[1], (2 * reach).bit_length(), -reach)
+
+
+shared_gaussian = lru_cache(maxsize=4)(GaussianProjection)

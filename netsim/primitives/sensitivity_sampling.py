@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim.clustering.distance import Array, Assignment
-from netsim.clustering.sampling import draw_counts
+from netsim.clustering.sampling import draw_counts, draw_evenly, systematic
 from netsim.clustering.sensitivity import sensitivities
 from netsim.primitives.power_approx import read_powers, write_powers
 from netsim.primitives.problem import Problem
@@ -27,14 +27,25 @@ def local_scores(state: Assignment, totals: Array) -> Array:
     return sensitivities(state, np.maximum(totals, state.totals()))
 
 
-def draw_samples(weights: Array, scores: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """`count` independent draws, with repeats merged: the rows, and each one's weight over its chance at this site.
+def share_draws(rng: np.random.Generator, scores: Array, samples: int, independent: bool) -> tuple[Array, Array]:
+    """Each site's number of draws, and what the receiver must divide that site's weights by to make them unbiased."""
+    expected = scores * (samples / scores.sum())
+    if independent:
+        return draw_counts(scores, samples, rng), expected
+    return systematic(expected, rng.random()), np.minimum(expected, 1)
 
-    The receiver divides by the number of draws that this site expected, which makes the weights unbiased.
-    """
-    times = draw_counts(scores, count, rng)
-    rows = times.nonzero()[0]
-    return rows, times[rows] * weights[rows] * (scores.sum() / scores[rows])
+
+def draw_samples(
+    state: Assignment, scores: Array, count: int, rng: np.random.Generator, independent: bool
+) -> tuple[Array, Array]:
+    """A site's rows, and each one's weight over its chance at this site. Independent draws that repeat are merged."""
+    weights = np.ones(len(scores)) if state.weights is None else state.weights
+    if independent:
+        times = draw_counts(scores, count, rng)
+        rows = times.nonzero()[0]
+        return rows, times[rows] * weights[rows] * (scores.sum() / scores[rows])
+    rows, chances = draw_evenly(scores, state.labels, count, rng)
+    return rows, weights[rows] / chances
 
 
 def weight_base(problem: Problem) -> float:

@@ -8,6 +8,8 @@ from netsim.protocols import (
     coordinator,
     experiments,
     kmeans_parallel,
+    lean_blackboard,
+    lean_coordinator,
     merge_reduce,
     uniform,
 )
@@ -18,6 +20,8 @@ __all__ = ["PROTOCOLS"]
 PROTOCOLS: dict[str, Protocol] = {
     "blackboard": blackboard.PROTOCOL,
     "coordinator": coordinator.PROTOCOL,
+    "lean-blackboard": lean_blackboard.PROTOCOL,
+    "lean-coordinator": lean_coordinator.PROTOCOL,
     "centralize": centralize.PROTOCOL,
     "uniform": uniform.PROTOCOL,
     "merge-reduce": merge_reduce.PROTOCOL,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from netsim.engine import Node
 from netsim.primitives.problem import Problem
@@ -27,3 +27,33 @@ class Protocol:
     program: Callable[[Node], Any]
     settings: type[Settings] = Settings
     paper_bits: Callable[[Problem, int], int] | None = None
+    oversampling: Callable[[int], float] = lambda sites: 1  # times the calibrated count, where `samples` is not given
+
+
+class LeanSettings(Settings):
+    """What both lean protocols take. Each switch is one idea, there so that its worth can be measured."""
+
+    batches: int = Field(7, ge=1, le=100)
+    """The most batches of centers. They stop sooner once the centers are good enough."""
+    coarse_centers: bool = True
+    """Round centers to about the clusters' own spread."""
+    coarse_samples: bool = True
+    """Round samples coarsely, with a dither. Otherwise they travel exactly."""
+    systematic: bool = True
+    """Sample at even steps through each site's points. Otherwise each is drawn independently."""
+    restore: bool = True
+    """Take the rounding's energy out of the decoded samples."""
+    widen: bool = True
+    """Widen the clusters a little, so that solutions fitted to the coreset and all others err by equal amounts."""
+
+
+def lean_oversampling(sites: int) -> float:
+    """Even spacing helps only within a site, so the more sites, the more samples a small, far cluster needs."""
+    return min(max(1.25, (sites / 32) ** 0.4), 4)  # type: ignore[no-any-return]
+
+
+class SamplingSettings(Settings):
+    """What both of the paper's protocols take."""
+
+    independent: bool = False
+    """Draw samples with replacement, as the paper prints it. Data with small, far clusters then needs many more."""

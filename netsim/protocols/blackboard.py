@@ -1,6 +1,6 @@
 """The paper's (1+ε)-coreset in the blackboard model."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from netsim.engine import Node, Posts, Process
 from netsim.primitives.bicriteria import announce_weights, batched_bicriteria, lazy_bicriteria
 from netsim.primitives.coins import Coins, share_coins
 from netsim.primitives.compact_encoding import ladder, read_compact, write_compact
-from netsim.primitives.estimates import announce, draw_sites
+from netsim.primitives.estimates import Estimates, Schedule, announce
 from netsim.primitives.morris import dist_morris
 from netsim.primitives.points import grid_code
 from netsim.primitives.power_approx import read_powers, write_powers
@@ -22,17 +22,18 @@ from netsim.primitives.sensitivity_sampling import (
     local_scores,
     offset_accuracy,
     read_totals,
+    share_draws,
     weight_base,
     write_totals,
 )
-from netsim.protocols.base import Protocol, Settings
+from netsim.protocols.base import Protocol, SamplingSettings
 from netsim.wire import Reader, Writer
 from netsim.wire.codes import decode
 
 _COST_UNITS = 1024  # a Morris counter's unit of cost is the mean cluster's over this, which allows for stale estimates
 
 
-class BlackboardSettings(Settings):
+class BlackboardSettings(SamplingSettings):
     bicriteria: Literal["batched", "lazy"] = "batched"
     """How the centers are drawn: in O(log n log k) rounds, or one at a time in O(k)."""
     counting: Literal["waves", "morris", "direct"] = "waves"
@@ -78,23 +79,28 @@ def post_samples(node: Node, coins: Coins, state: Assignment, centers: Array, to
     problem: Problem = node.params
     scores = local_scores(state, totals)
     shares = yield from announce(node, float(scores.sum()), SCORES_BASE, typical=1 / len(node.sites))
-    schedule = coins.draw(draw_sites, shares, problem.samples)
+    schedule, divisors = coins.draw(_share_draws, shares, problem)
     offsets, base = ladder(offset_accuracy(problem), problem.width), weight_base(problem)
 
     post = None
     if node.name in schedule.times:
-        rows, weights = draw_samples(node.input.weights, scores, schedule.times[node.name], node.rng)
+        rows, weights = draw_samples(state, scores, schedule.times[node.name], node.rng, problem.settings.independent)
         writer = write_compact(Writer().gamma(len(rows) - 1), state.points[rows], state.labels[rows], centers, offsets)
         post = write_powers(writer, weights, base, node.rng).finish()
     posts: Posts = yield node.exchange(post, schedule.speakers)
 
-    def read(reader: Reader, expected_draws: float) -> Coreset:
+    def read(reader: Reader, divisor: float) -> Coreset:
         points = read_compact(reader, reader.gamma() + 1, centers, offsets)
-        return Coreset(points, read_powers(reader, len(points), base) / expected_draws)
+        return Coreset(points, read_powers(reader, len(points), base) / divisor)
 
     if node.name != node.coordinator:
         return None
-    return union(decode(post, read, problem.samples * shares.of(site) / shares.total) for site, post in posts.items())
+    return union(decode(post, read, divisors[site]) for site, post in posts.items())
+
+
+def _share_draws(rng: np.random.Generator, shares: Estimates, problem: Problem) -> tuple[Schedule, dict[Any, float]]:
+    counts, divisors = share_draws(rng, shares.values, problem.samples, problem.settings.independent)
+    return Schedule.of(shares.sites, counts), dict(zip(shares.sites, divisors, strict=True))
 
 
 PROTOCOL = Protocol("The paper's (1+ε)-coreset on a blackboard.", blackboard, BlackboardSettings)

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from netsim.clustering.coreset import CENTERS_PER_CLUSTER, Coreset, reduce, union
 from netsim.clustering.distance import Array
-from netsim.clustering.sampling import draw_counts
 from netsim.clustering.sensitivity import calibrated_samples
 from netsim.engine import Node, Process
 from netsim.primitives import coordinated_sampling
@@ -27,17 +26,18 @@ from netsim.primitives.sensitivity_sampling import (
     local_scores,
     offset_accuracy,
     read_totals,
+    share_draws,
     weight_base,
     write_totals,
 )
-from netsim.protocols.base import Protocol, Settings
+from netsim.protocols.base import Protocol, SamplingSettings
 from netsim.wire import Reader, Writer
 from netsim.wire.codes import SEED_BITS, decode
 
 _EXACT_WIDTH = 52  # the widest projected grid that float64 holds exactly
 
 
-class CoordinatorSettings(Settings):
+class CoordinatorSettings(SamplingSettings):
     projection: bool = True
     """Whether the sites compare points with centers in a sparse Johnson-Lindenstrauss projection."""
     dimension: int | None = Field(None, ge=4, le=4096, multiple_of=4)
@@ -100,7 +100,8 @@ def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
     with node.phase("samples"):
         shares = np.zeros(len(hub.sites))
         shares[list(lines)] = [power_value(e, SCORES_BASE) for e in (yield from hub.read(read_power, sites=lines))]
-        draws, columns = draw_counts(shares, problem.samples, node.rng), sorted_columns(centers)
+        draws, divisors = share_draws(node.rng, shares, problem.samples, problem.settings.independent)
+        columns = sorted_columns(centers)
 
         def collect(site: int) -> Dialogue[Coreset]:
             yield Writer().delta(draws[site]).finish()
@@ -108,7 +109,7 @@ def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
                 return Coreset(centers[:0], np.zeros(0))
             weights = decode((yield None), lambda reader: read_powers(reader, reader.gamma() + 1, weight_base(problem)))
             points = yield from lines[site].receive(len(weights), grid, columns)
-            return Coreset(points, weights * shares.sum() / (problem.samples * shares[site]))
+            return Coreset(points, weights / divisors[site])
 
         return union((yield from hub.converse({site: collect(site) for site in lines})).values())
 
@@ -137,7 +138,7 @@ def site(node: Node, spoke: Spoke) -> Process[None]:
         scores = local_scores(state, totals)
         spoke.send(write_power(Writer(), power_approx(float(scores.sum()), SCORES_BASE)).finish())
         if draws := (yield from spoke.read(Reader.delta)):
-            rows, weights = draw_samples(local.weights, scores, draws, node.rng)
+            rows, weights = draw_samples(state, scores, draws, node.rng, problem.settings.independent)
             spoke.send(write_powers(Writer().gamma(len(rows) - 1), weights, weight_base(problem), node.rng).finish())
             yield from spoke.converse(line.send(local.points[rows], grid, state.count))
 

@@ -17,8 +17,9 @@ from netsim.primitives.coins import new_seed, share_coins
 from netsim.primitives.coordinated_sampling import hear_points, say_points
 from netsim.primitives.estimates import refresh
 from netsim.primitives.hub import Hub, Spoke, coordinate
-from netsim.primitives.points import GridCode, PointCode, PowerCode, grid_code, read_sizes, write_sizes
+from netsim.primitives.points import PointCode, PowerCode, grid_code, read_sizes, write_sizes
 from netsim.primitives.problem import Problem, start_assignment
+from netsim.primitives.projection import shared_gaussian
 from netsim.primitives.summaries import sample_remaining, weigh_centers
 from netsim.protocols.base import Protocol, Settings
 from netsim.wire import Reader, Writer
@@ -123,12 +124,9 @@ def _codes(problem: Problem, seed: int | None) -> tuple[PointCode, PointCode, Ca
     if seed is None:
         code = PowerCode(problem.d, q, problem.origin, problem.step) if q else grid
         return code, code, np.asarray
-    dimension = _dimension(problem)
-    matrix = np.random.default_rng(seed).normal(0, dimension**-0.5, (problem.d, dimension))
-    reach = math.ceil(np.abs(matrix).sum(axis=0).max() * 2**problem.width)
-    shift = np.einsum("i,ij", problem.origin, matrix)
-    down = PowerCode(dimension, q, shift, problem.step) if q else GridCode(dimension, (2 * reach).bit_length(), -reach)
-    return grid, down, lambda points: np.rint(np.einsum("ij,jk->ik", points.astype(np.float64), matrix), order="C")
+    projection = shared_gaussian(seed, problem.d, _dimension(problem))
+    image = projection.image(problem.width)
+    return grid, PowerCode(image.d, q, problem.origin @ projection.matrix, problem.step) if q else image, projection
 
 
 def _dimension(problem: Problem) -> int:

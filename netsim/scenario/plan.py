@@ -1,7 +1,7 @@
 """A checked scenario, with its paths resolved and its defaults filled in."""
 
 import glob
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -32,6 +32,16 @@ class Plan:
     @property
     def builtin(self) -> Protocol | None:
         return PROTOCOLS.get(self.scenario.protocol.name)
+
+    def with_samples(self, sites: int) -> "Plan":
+        """The plan with a number in `protocol.samples`, if there is a k to choose one from."""
+        keys = self.scenario.protocol
+        if not keys.k or isinstance(keys.samples, int):
+            return self
+        factor = self.builtin.oversampling(sites) if self.builtin else 1
+        sizes = keys.k, keys.z, keys.epsilon
+        samples = theory_samples(*sizes) if keys.samples else min(round(factor * calibrated_samples(*sizes)), 2**50)
+        return replace(self, scenario=self.scenario.model_copy(update={"protocol": keys.model_copy(update={"samples": samples})}))
 
     def tables(self) -> Tables:
         """The scenario with every default filled in. Arrays and graphs that came from Python are left out."""
@@ -192,7 +202,4 @@ def _complete_protocol(protocol: ProtocolKeys, data: Data | None, folder: Path) 
         raise InputError(f'data: {protocol.name} needs points. Add a [data] table, such as builtin = "digits".')
     elif protocol.k is None:
         raise InputError("protocol.k: this is required. Add the number of clusters.")
-    if protocol.k and not isinstance(protocol.samples, int):
-        choose = theory_samples if protocol.samples else calibrated_samples
-        changes["samples"] = choose(protocol.k, protocol.z, protocol.epsilon)
     return protocol.model_copy(update=changes)

@@ -3,10 +3,12 @@
 from collections.abc import Hashable
 from contextlib import nullcontext
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from netsim.clustering import Coreset, solve
 from netsim.data.grid import Grid
@@ -36,6 +38,16 @@ def execute(
     plan: Plan, dataset: Dataset | None = None, trace: str | Path | None = None, progress: Progress | None = None
 ) -> Result:
     """`dataset` is the plan's data, if it has been loaded already."""
+    with _libraries().limit(limits=1, user_api="blas"):  # BLAS rounds differently with more threads
+        return _execute(plan, dataset, trace, progress)
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, progress: Progress | None) -> Result:
     scenario, keys, say = plan.scenario, plan.scenario.protocol, progress or (lambda _: None)
     say("reading the data")
     dataset = dataset or (Dataset(scenario.data) if scenario.data else None)
@@ -48,7 +60,8 @@ def execute(
         grid, n = dataset.grid(keys.k or 1, keys.z), len(dataset.points)
         inputs = dataset.deal(str(scenario.data.partition), layout, grid, scenario.seed, warnings)
     weighted = dataset is not None and dataset.weights is not None
-    samples = keys.samples if isinstance(keys.samples, int) else 0
+    plan = plan.with_samples(len(layout.sites))
+    samples = int(plan.scenario.protocol.samples or 0)
     problem = Problem(
         n, len(grid.origin), keys.k or 0, keys.z, keys.epsilon, samples, grid.width, grid.origin, grid.step, weighted,
         plan.settings,

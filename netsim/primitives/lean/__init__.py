@@ -1,0 +1,1 @@
+"""The parts of the lean protocols: the paper's plan, with every message engineered."""

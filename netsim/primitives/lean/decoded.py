@@ -1,0 +1,84 @@
+"""Decoded samples as unbiased estimates of their points, with the noise that rounding left in them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array
+from netsim.clustering.solvers import fit
+from netsim.primitives.lean.residuals import Batch, Model, blend_for
+from netsim.primitives.lean.strata import Sample
+from netsim.primitives.problem import Problem
+
+T = TypeVar("T")
+
+
+def join(batches: list[Batch]) -> Batch:
+    def column(parts: list[object], name: str) -> Array:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    samples: list[object] = [batch.sample for batch in batches]
+    sample = Sample(*(column(samples, name) for name in ("clusters", "levels", "times")))
+    return Batch(sample, *(column(list(batches), name) for name in ("weights", "symbols", "dithers")))
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The samples that were coded under one model."""
+
+    model: Model
+    batch: Batch
+    points: Array
+    noise: Array  # the rounding's variance along each of the model's axes, in squared steps
+
+    @classmethod
+    def of(cls, model: Model, batch: Batch) -> "Wave":
+        symbols, dithers, count = batch.symbols.astype(np.float64), batch.dithers - 0.5, max(len(batch.weights), 1)
+        # Over the dither v, 2qv averages to f(1 − f), and q² − 2qv to the squared offset.
+        products = 2 * (symbols * dithers).sum(axis=0) / count
+        squares = np.maximum((symbols**2).sum(axis=0) / count - products, 0)
+        blend = blend_for(np.sqrt(squares)) * (not model.exact)
+        offsets = model.step * model.stretch(batch.weights) * (symbols - blend * dithers)
+        noise = blend**2 / 12 + (1 - blend) * products.clip(0, 0.25)
+        return cls(model, batch, model.means[batch.sample.clusters] + model.unrotate(offsets), noise)
+
+    def noise_along(self, basis: Array | None) -> Array:
+        """Each sample's rounding variance along the given axes."""
+        own = self.model.basis
+        turn = own if basis is None else basis.T if own is None else basis.T @ own
+        profile = self.noise if turn is None else turn**2 @ self.noise
+        noise: Array = (self.model.step * self.model.stretch(self.batch.weights)) ** 2 * profile
+        return noise
+
+
+def group_sums(groups: Array, values: Array, count: int) -> Array:
+    sums = np.zeros((count, values.shape[1]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def group_variances(groups: Array, squares: Array, count: int, pooled: Array, trust: float) -> Array:
+    """Each group's variance along each axis: its size and its shape, each pulled toward the pooled one."""
+    members, sums = np.bincount(groups, minlength=count)[:, None], np.maximum(group_sums(groups, squares, count), 0)
+    sizes = (sums.sum(axis=1, keepdims=True) + trust * pooled.sum()) / (members + trust)
+    variances: Array = (sums + 4 * trust * sizes * pooled / (pooled.sum() or 1)) / (members + 4 * trust)
+    return variances
+
+
+def spread_of(problem: Problem, waves: list[Wave]) -> float:
+    """The squared distance to a center under a good solution, as far as these samples tell; infinite if too few."""
+    weights = np.concatenate([wave.batch.weights for wave in waves])
+    if len(weights) < 5 * problem.k:
+        return np.inf
+    sample = Coreset(np.concatenate([wave.points for wave in waves]), weights)
+    cost = fit(sample, problem.k, problem.z, np.random.default_rng(0), 5)[1]
+    return float((cost / weights.sum() * (1 + 3 * problem.k / len(weights))) ** (2 / problem.z))
+
+
+def split_into_waves(order: list[T], waves: int, first: float) -> list[tuple[T, ...]]:
+    """Waves that grow geometrically, from the share `first` of the sites."""
+    ends = np.unique(np.rint(np.geomspace(len(order), max(1, len(order) * first), waves))).astype(int).tolist()
+    return [tuple(order[start:end]) for start, end in pairwise([0, *ends])]

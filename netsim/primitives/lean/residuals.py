@@ -1,0 +1,106 @@
+"""Samples as dithered offsets from a prediction: rounded coarsely, but without bias."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.clustering.distance import Array
+from netsim.primitives.lean.strata import Rates, Sample, Shares, code_sample
+from netsim.primitives.problem import Problem
+from netsim.wire.arithmetic import Coder
+
+_OTHER_POWERS = 0.3  # the decoder takes rounding's energy out exactly for z = 2, and only roughly for other powers
+
+
+@dataclass(frozen=True)
+class Model:
+    """What both ends expect of a sample. Lengths are those of a sample of weight `unit`.
+
+    A lighter sample matters less, so its step is coarser, by the square root of the ratio. A step of 1 is exact:
+    the means are then grid points, the axes are the grid's, and there is no dither.
+    """
+
+    means: Array  # for each cluster
+    step: float
+    unit: float
+    shares: Shares
+    deviations: Array | None  # by cluster, level (0 or above) and axis; None has each message learn its own chances
+    basis: Array | None = None  # columns are the axes along which offsets are rounded; None is the grid's own
+    curve: tuple[float, float] = (0.4, 0.75)  # the bell curve's share of heavy tails, and its scale over the deviation
+
+    @property
+    def exact(self) -> bool:
+        return self.step == 1
+
+    def stretch(self, weights: Array) -> Array:
+        stretch: Array = np.sqrt(self.unit / weights).clip(0.5, 64)[:, None]
+        return np.ones_like(stretch) if self.exact else stretch
+
+    def rotate(self, offsets: Array) -> Array:
+        return offsets if self.basis is None else offsets @ self.basis
+
+    def unrotate(self, offsets: Array) -> Array:
+        return offsets if self.basis is None else offsets @ self.basis.T
+
+    def code_symbols(self, coder: Coder, symbols: Array | None, sample: Sample, dithers: Array) -> Array:
+        if self.deviations is None:
+            return coder.adaptive(symbols, dithers, False)
+        heavy, scale = self.curve
+        scales = self.deviations[sample.clusters, np.minimum(sample.levels, 1)] * (scale / self.step)
+        return coder.bell(symbols, dithers - 0.5, scales + 1e-3, heavy)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Samples as decoded: each coordinate's offset is about `symbol − dither + ½` steps."""
+
+    sample: Sample
+    weights: Array
+    symbols: Array
+    dithers: Array
+
+
+def code_batch(
+    coder: Coder,
+    given: tuple[Sample, Array] | None,
+    model: Model,
+    rates: Rates,
+    expected: tuple[float, float],
+    shared: np.random.Generator,
+) -> Batch:
+    """A site's strata and points. `expected` is its likely count and that guess's spread; both ends hold `shared`."""
+    sample = code_sample(coder, given[0] if given else None, *expected, model.shares, rates.weighted)
+    weights, shape = rates.weights(sample), (len(sample), model.means.shape[1])
+    dithers = np.full(shape, 0.5) if model.exact else shared.random(shape)
+    symbols = None
+    if given:
+        offsets = model.rotate(given[1] - model.means[sample.clusters])
+        symbols = np.floor(offsets / (model.step * model.stretch(weights)) + dithers)
+    return Batch(sample, weights, model.code_symbols(coder, symbols, sample, dithers), dithers)
+
+
+def blend_for(deviations: Array) -> Array:
+    """How much of the dither to take off again, for offsets of these deviations, in steps.
+
+    Taking it all off halves the noise of an axis that spans steps, but adds noise to one that sits at 0. The best
+    share is 6 E[f(1 − f)], for the fraction f of a step; this curve is close to that for a Gaussian.
+    """
+    blend: Array = -np.expm1(-5 * deviations - 12 * deviations**2)
+    return blend
+
+
+def step_for(deviations: Array, noise: float) -> float:
+    """The step at which rounding adds `noise` to a sample's squared length; or 1, if exactness costs no more."""
+    low, high = math.sqrt(12 * noise / len(deviations)), 2 * math.sqrt(12 * noise)
+    for _ in range(12 if noise else 0):
+        step = math.sqrt(low * high)
+        blend = blend_for(deviations / step)
+        low, high = (step, high) if step * step * (blend * (2 - blend)).sum() / 12 < noise else (low, step)
+    return low if low > 1.25 else 1.0
+
+
+def allowed_noise(problem: Problem, spread: float, factor: float) -> float:
+    """The energy that rounding may add to a point whose squared distance to its center is `spread`: factor × ε of it."""
+    share = min(factor * problem.epsilon, 0.1 * factor) * problem.settings.coarse_samples
+    return float(spread * share * (1 if problem.z == 2 else _OTHER_POWERS * min(1, 2 / problem.z)))
