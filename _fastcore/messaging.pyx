@@ -150,7 +150,7 @@ cdef class Core:
 
     cdef list queue
     cdef tuple on_packet, on_alarm
-    cdef int64_t serial, held, max_held, max_events, next_report, route_room
+    cdef int64_t serial, held, max_held, max_events, route_room
     cdef readonly int64_t events
     cdef readonly double now, time
     cdef readonly Trail latest
@@ -166,8 +166,7 @@ cdef class Core:
         self.events += 1
         if self.events > self.max_events:
             raise TooManyEvents("events")
-        if self.events > self.next_report:
-            self.next_report += 4096
+        if self.events & 1023 == 0:
             self.report()
         return 0
 

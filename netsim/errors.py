@@ -51,3 +51,8 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(f"this needs the {extra!r} extra: in netsim's folder, run pip install '.[{extra}]'") from None
+
+
+def printable(value: object) -> str:
+    """Text with its control characters spelt out, so that a name from a file cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\u00a0" else repr(c)[1:-1] for c in str(value))

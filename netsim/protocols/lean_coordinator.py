@@ -123,11 +123,11 @@ def _briefing(problem: Problem, lesson: Lesson, waves: list[Wave]) -> Briefing:
     pool, projected = lesson.pool, lesson.space.projected
     spread = (min(pool.least_cost, lesson.cost) / pool.weight) ** (2 / problem.z)
     seen = spread_of(problem, waves) if waves else np.inf
-    spread = min(seen, 2 * spread) if seen < np.inf else min(spread / _PILOT_DOUBT, pool.bulk_spread)
+    spread = min(seen, spread) if seen < np.inf else min(spread / _PILOT_DOUBT, pool.bulk_spread)
     offsets = pool.originals
     if not projected:
         offsets = offsets - lesson.centers[assign(offsets, lesson.centers).labels]
-    deviations = np.sqrt(np.average(offsets**2, axis=0, weights=pool.sample.weights**2))
+    deviations = np.sqrt(np.average(offsets**2, axis=0, weights=pool.sample.weights))
     step = round(2 * math.log2(step_for(deviations, allowed_noise(problem, spread, NOISE_FACTOR))))
     profile = np.zeros(0) if projected else np.rint(np.log2(np.maximum(deviations / 2 ** (step / 2), 1 / 8)))
     return Briefing(octaves(pool.weight), octaves(lesson.cost) if lesson.cost else None, step, profile, np.zeros(0))

@@ -27,6 +27,8 @@ from netsim.scenario.plan import Plan
 from netsim.scenario.schema import FORMAT
 
 RUN_FILES = ("result.json", "edges.csv", "coreset.npz", "centers.csv", "scenario.toml", "drawing.json", "trace.json")
+FIGURE_NAMES = ("topology", "phases", "timeline", "critical-path", "coreset", "distortion", "rounds", "sweep-*")
+PAGE_FILES = ("report.html", *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")))
 _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
 
 

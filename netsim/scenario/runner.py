@@ -72,6 +72,7 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         if scenario.replay:
             say("checking the replay")
             check_replay(layout, program, scenario.seed, **arguments)
+        say("simulating")
         outcome = simulate(layout, program, scenario.seed, trace=trace, progress=progress, **arguments)
     inputs.clear()
     if plan.builtin and outcome.crashed:

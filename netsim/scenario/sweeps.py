@@ -15,7 +15,7 @@ from netsim.files.output import staged, write_csv
 from netsim.scenario import executors
 from netsim.scenario.document import Document, Source
 from netsim.scenario.expansion import expand
-from netsim.scenario.results import plain, read_json, versions, write_json
+from netsim.scenario.results import PAGE_FILES, plain, read_json, versions, write_json
 from netsim.scenario.schema import FORMAT
 from netsim.scenario.summary import summarize_rows
 from netsim.scenario.tasks import TaskMaker
@@ -126,7 +126,7 @@ def _write_table(path: Path, rows: list[Record]) -> None:
 
 
 def _write_sweep(result: Sweep, document: Document, out: Path) -> None:
-    with staged(out, replacing=("report.html", "figures/*.svg", "figures/*.pdf", "scenario.toml")) as stage:
+    with staged(out, replacing=(*PAGE_FILES, "scenario.toml")) as stage:
         _write_table(stage / "runs.csv", result.rows)
         _write_table(stage / "summary.csv", summarize_rows(result.keys, result.rows))
         write_json(stage / "sweep.json", result.describe())

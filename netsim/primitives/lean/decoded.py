@@ -9,7 +9,7 @@ import numpy as np
 from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array
 from netsim.clustering.solvers import fit
-from netsim.primitives.lean.residuals import Batch, Model, blend_for
+from netsim.primitives.lean.residuals import Batch, Model
 from netsim.primitives.lean.strata import Sample
 from netsim.primitives.problem import Problem
 
@@ -36,13 +36,15 @@ class Wave:
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Wave":
+        """Taking the dither off again halves the noise of an axis that spans steps, but adds noise to one that sits
+        at 0. Any share of it leaves the estimate unbiased; the best is 6 E[f(1 − f)], for the fraction f of a step.
+        """
         symbols, dithers, count = batch.symbols.astype(np.float64), batch.dithers - 0.5, max(len(batch.weights), 1)
-        # Over the dither v, 2qv averages to f(1 − f), and q² − 2qv to the squared offset.
-        products = 2 * (symbols * dithers).sum(axis=0) / count
-        squares = np.maximum((symbols**2).sum(axis=0) / count - products, 0)
-        blend = blend_for(np.sqrt(squares)) * (not model.exact)
-        offsets = model.step * model.stretch(batch.weights) * (symbols - blend * dithers)
-        noise = blend**2 / 12 + (1 - blend) * products.clip(0, 0.25)
+        # Over the dither v, 2qv averages to f(1 − f); and where offsets are small, so does the share of nonzero q.
+        moved = (symbols != 0).sum(axis=0) / count
+        blend = -np.expm1(-6 * moved - 20 * moved**2) * (not model.exact)
+        offsets = model.steps(batch.sample, batch.weights) * (symbols - blend * dithers)
+        noise = blend**2 / 12 + (1 - blend) * (2 * (symbols.clip(-1, 1) * dithers).sum(axis=0) / count).clip(0, 0.25)
         return cls(model, batch, model.means[batch.sample.clusters] + model.unrotate(offsets), noise)
 
     def noise_along(self, basis: Array | None) -> Array:
@@ -50,7 +52,7 @@ class Wave:
         own = self.model.basis
         turn = own if basis is None else basis.T if own is None else basis.T @ own
         profile = self.noise if turn is None else turn**2 @ self.noise
-        noise: Array = (self.model.step * self.model.stretch(self.batch.weights)) ** 2 * profile
+        noise: Array = self.model.steps(self.batch.sample, self.batch.weights) ** 2 * profile
         return noise
 
 

@@ -9,7 +9,7 @@ from netsim.clustering.distance import Array
 from netsim.clustering.solvers import fit
 from netsim.primitives.lean.decoded import Wave, group_sums, group_variances, join, spread_of
 from netsim.primitives.lean.residuals import Batch, Model, allowed_noise, step_for
-from netsim.primitives.lean.strata import LEVELS, Shares, code_sample
+from netsim.primitives.lean.strata import LEVELS, Sample, Shares, code_sample
 from netsim.primitives.problem import Problem
 from netsim.wire.arithmetic import Coder
 
@@ -42,7 +42,7 @@ def next_model(problem: Problem, first: Model, waves: list[Wave], spread: float,
     members = np.bincount(clusters, minlength=k)[:, None]
     shifts = group_sums(clusters, (points - first.means[clusters]) * weights[:, None], k)
     means = first.means + shifts / np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None] * members / (members + _PRIOR)
-    stretch = replace(first, step=2).stretch(weights)
+    stretch = replace(first, step=2).stretch(weights / seen.sample.times)
     offsets = (points - means[clusters]) / stretch * np.sqrt(1 + 2 / (members + _PRIOR))[clusters]
     if step_for(np.sqrt((offsets**2).mean(axis=0)), noise) == 1:
         model, offsets = replace(model, means=np.rint(means), step=1.0), offsets * stretch
@@ -75,7 +75,7 @@ def _principal_axes(offsets: Array) -> tuple[Array | None, Array]:
 def _best_curve(wave: Wave) -> tuple[float, float]:
     """The curve that would have coded the last wave shortest."""
     batch, rows = wave.batch, slice(_TRIAL_SYMBOLS // wave.points.shape[1] + 1)
-    sample = replace(batch.sample, clusters=batch.sample.clusters[rows], levels=batch.sample.levels[rows])
+    sample = Sample(batch.sample.clusters[rows], batch.sample.levels[rows], batch.sample.times[rows])
 
     def length(curve: tuple[float, float]) -> float:
         replace(wave.model, curve=curve).code_symbols(coder := Coder(), batch.symbols[rows], sample, batch.dithers[rows])

@@ -10,6 +10,7 @@ from netsim.primitives.lean.strata import Rates, Sample, Shares, code_sample
 from netsim.primitives.problem import Problem
 from netsim.wire.arithmetic import Coder
 
+_COARSEST = 0.05  # beyond this ε, steps hardly grow: they would save few bits, and magnify any misjudged spread
 _OTHER_POWERS = 0.3  # the decoder takes rounding's energy out exactly for z = 2, and only roughly for other powers
 
 
@@ -37,6 +38,14 @@ class Model:
         stretch: Array = np.sqrt(self.unit / weights).clip(0.5, 64)[:, None]
         return np.ones_like(stretch) if self.exact else stretch
 
+    def steps(self, sample: Sample, weights: Array) -> Array:
+        """Each sample's own step. One that stands for several draws is as precise as their mean would be."""
+        steps: Array = self.step * self.stretch(weights / sample.times) / self._repeats(sample)
+        return steps
+
+    def _repeats(self, sample: Sample) -> Array | float:
+        return 1.0 if self.exact else np.sqrt(sample.times)[:, None]
+
     def rotate(self, offsets: Array) -> Array:
         return offsets if self.basis is None else offsets @ self.basis
 
@@ -48,7 +57,7 @@ class Model:
             return coder.adaptive(symbols, dithers, False)
         heavy, scale = self.curve
         scales = self.deviations[sample.clusters, np.minimum(sample.levels, 1)] * (scale / self.step)
-        return coder.bell(symbols, dithers - 0.5, scales + 1e-3, heavy)
+        return coder.bell(symbols, dithers - 0.5, scales * self._repeats(sample) + 1e-3, heavy)
 
 
 @dataclass(frozen=True)
@@ -76,18 +85,8 @@ def code_batch(
     symbols = None
     if given:
         offsets = model.rotate(given[1] - model.means[sample.clusters])
-        symbols = np.floor(offsets / (model.step * model.stretch(weights)) + dithers)
+        symbols = np.floor(offsets / model.steps(sample, weights) + dithers)
     return Batch(sample, weights, model.code_symbols(coder, symbols, sample, dithers), dithers)
-
-
-def blend_for(deviations: Array) -> Array:
-    """How much of the dither to take off again, for offsets of these deviations, in steps.
-
-    Taking it all off halves the noise of an axis that spans steps, but adds noise to one that sits at 0. The best
-    share is 6 E[f(1 − f)], for the fraction f of a step; this curve is close to that for a Gaussian.
-    """
-    blend: Array = -np.expm1(-5 * deviations - 12 * deviations**2)
-    return blend
 
 
 def step_for(deviations: Array, noise: float) -> float:
@@ -95,12 +94,17 @@ def step_for(deviations: Array, noise: float) -> float:
     low, high = math.sqrt(12 * noise / len(deviations)), 2 * math.sqrt(12 * noise)
     for _ in range(12 if noise else 0):
         step = math.sqrt(low * high)
-        blend = blend_for(deviations / step)
-        low, high = (step, high) if step * step * (blend * (2 - blend)).sum() / 12 < noise else (low, step)
+        # An axis that spans steps gains step² / 12. One that sits near 0 gains less, about 0.8 × deviation × step.
+        spans = -np.expm1(-10 * deviations / step - 24 * (deviations / step) ** 2)
+        low, high = (step, high) if step * step * spans.sum() / 12 < noise else (low, step)
     return low if low > 1.25 else 1.0
 
 
 def allowed_noise(problem: Problem, spread: float, factor: float) -> float:
     """The energy that rounding may add to a point whose squared distance to its center is `spread`: factor × ε of it."""
-    share = min(factor * problem.epsilon, 0.1 * factor) * problem.settings.coarse_samples
+    values = min(problem.samples, problem.n) * problem.d
+    # Rounding errors have to average out, which takes enough values, and enough points for each center.
+    loosened = min(problem.epsilon, _COARSEST * (problem.epsilon / _COARSEST) ** 0.15)
+    share = min(factor * loosened, problem.epsilon**2 * values / 16)
+    share *= problem.settings.coarse_samples and problem.n > 20 * problem.k
     return float(spread * share * (1 if problem.z == 2 else _OTHER_POWERS * min(1, 2 / problem.z)))

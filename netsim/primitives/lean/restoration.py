@@ -30,7 +30,8 @@ class Draft:
         weights = np.concatenate([wave.batch.weights for wave in waves])
         if not len(weights):
             return cls(fallback, np.zeros(len(fallback), bool))
-        chance = (weights > 1) | problem.weighted
+        times = np.concatenate([wave.batch.sample.times for wave in waves])
+        chance = times == 1 if problem.weighted else weights > 1
         if not problem.weighted and chance.any():
             weights = np.where(chance, weights * max(problem.n - (~chance).sum(), 1) / weights[chance].sum(), weights)
         return cls(Coreset(np.concatenate([wave.points for wave in waves]), weights), chance)
@@ -43,7 +44,7 @@ class Draft:
         if not any(len(wave.points) for wave in waves):
             return self
         model, points, weights = waves[-1].model, self.coreset.points, self.coreset.weights
-        noise, stretch = np.concatenate([wave.noise_along(model.basis) for wave in waves]), model.stretch(weights) ** 2
+        noise, stretch = np.concatenate([wave.noise_along(model.basis) for wave in waves]), np.concatenate([model.stretch(wave.batch.weights / wave.batch.sample.times) for wave in waves]) ** 2
         far = np.concatenate([wave.batch.sample.levels for wave in waves]) > 0
         pulls, along = np.zeros(points.shape), np.zeros(points.shape)
         for labels in labelings:
@@ -67,7 +68,8 @@ class Draft:
         """The share by which a fitted solution looks too cheap, and the part of that to make up by widening."""
         weights = self.coreset.weights[self.chance]
         unsure = len(weights) if problem.weighted else np.maximum(1 - 1 / weights, 0).sum()
-        gap = min(OVERFIT * problem.k * unsure / len(self.coreset) ** 2 * problem.z / 2, 0.5)
+        draws = problem.samples if problem.weighted else len(self.coreset)
+        gap = min(OVERFIT * problem.k * unsure / draws**2 * problem.z / 2, 0.5)
         return gap, min(gap / 2, _MOST_WIDENING * problem.epsilon) * problem.settings.widen
 
     def felt_share(self, waves: list[Wave], k: int, rng: np.random.Generator) -> tuple[float, list[Array]]:

@@ -1,0 +1,91 @@
+"""The command line. Heavy modules load inside the commands, so that help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netsim.errors import InputError, RunError, printable
+
+app = typer.Typer(
+    help="What a distributed protocol costs on your network, in bits, rounds and seconds.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `netsim list`.")]
+Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like protocol.k=5.")]
+Folder = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go. By default results/SCENARIO.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
+
+
+@app.command()
+def run(scenario: ScenarioName, changes: Changes = None, out: Folder = None, as_json: AsJson = False) -> None:
+    """Run a scenario once."""
+    from netsim.report import commands
+
+    commands.run(scenario, changes or [], out, as_json)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName,
+    changes: Changes = None,
+    out: Folder = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a processor.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+) -> None:
+    """Run every combination in a scenario's [sweep] table. Run it again to resume."""
+    from netsim.report import commands
+
+    commands.sweep(scenario, changes or [], out, jobs, scheduler)
+
+
+@app.command()
+def topology(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A topology file, a scenario, or a TopoHub name.")],
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A reading setting, like topology.latency_unit=ms.")
+    ] = None,
+    draw: Annotated[Path | None, typer.Option(metavar="PICTURE", help="Draw it as .svg, .pdf or .png.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what is read from a topology file, and every assumption made."""
+    from netsim.report import commands
+
+    commands.topology(file, changes or [], draw, as_json)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run or a sweep.")],
+    pdf: Annotated[bool, typer.Option("--pdf", help="Save the figures as PDF as well as SVG.")] = False,
+) -> None:
+    """Draw the page again from stored results."""
+    from netsim.report import commands
+
+    commands.report(folder, pdf)
+
+
+@app.command("list")
+def list_everything() -> None:
+    """List protocols with their settings, generators, data sets and bundled scenarios."""
+    from netsim.report import catalogue
+
+    catalogue.show()
+
+
+def main() -> None:
+    """Exit with 0 for success, 2 for bad input, 1 for a run that failed, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="netsim")
+    except (InputError, RunError, MemoryError) as error:
+        message = f"out of memory. Use fewer points or sites. {error}" if isinstance(error, MemoryError) else str(error)
+        print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,140 @@
+"""What each command does, once its arguments are parsed."""
+
+import json
+import os
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from netsim.errors import InputError, RunError
+from netsim.files.output import staged
+from netsim.report import terminal
+from netsim.report.progress import Meter
+from netsim.scenario.document import Document
+from netsim.scenario.drawing import describe_network
+from netsim.scenario.networks import build_network
+from netsim.scenario.plan import make_plan
+from netsim.scenario.results import PAGE_FILES, RUN_FILES, describe, plain, write_result
+from netsim.scenario.runner import execute
+from netsim.scenario.sweeps import run_sweep
+
+
+def _load(scenario: str, changes: list[str]) -> Document:
+    document = Document.of(scenario)
+    for change in changes:
+        document = document.assign(change)
+    return document
+
+
+def _folder(out: Path | None, document: Document) -> Path:
+    return out or Path("results") / Path(document.name).stem
+
+
+def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> None:
+    document = _load(scenario, changes)
+    plan, folder = make_plan(document), _folder(out, document)
+    if (folder / "sweep.json").exists():
+        raise InputError(f"{folder}: this folder holds a sweep's results. Choose another with --out.")
+    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz"):
+        _keep_input(folder / name, folder)
+    # Whatever a protocol prints goes to standard error, so that standard output holds the result alone.
+    with staged(folder, replacing=(*RUN_FILES, *PAGE_FILES)) as stage, redirect_stdout(sys.stderr), Meter() as meter:
+        result = execute(plan, trace=stage / "trace.json" if plan.scenario.trace else None, progress=meter.status)
+        if "sweep" in document.tables:
+            result.warnings.append("The [sweep] table was not used. To run it: netsim sweep")
+        meter.status("writing the results")
+        write_result(result, stage)
+        if plan.scenario.report:
+            from netsim.report.page import write_page
+
+            write_page(stage, stage)
+    record = describe(result)
+    terminal.warn(record["warnings"])
+    if as_json:
+        print(json.dumps(record, indent=2))
+    else:
+        terminal.show_run(record, folder)
+
+
+def _keep_input(path: Path, folder: Path) -> None:
+    """A file that has a result's name, in a folder with no results, is the user's own."""
+    if path.exists() and not any((folder / name).exists() for name in ("result.json", "sweep.json")):
+        raise InputError(f"{path}: the results would replace this file. Choose another folder with --out.")
+
+
+def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    document = _load(scenario, changes)
+    folder = _folder(out, document)
+    _keep_input(folder / "scenario.toml", folder)
+    try:
+        with redirect_stdout(sys.stderr), Meter() as meter:
+            result = run_sweep(document, folder, jobs, scheduler, meter.count)
+    except KeyboardInterrupt:
+        terminal.warn([f"Interrupted. Finished runs are kept in {folder}; the same command does the rest."])
+        raise
+    if result.report:
+        _draw(folder, pdf=False)
+    terminal.warn(result.warnings)
+    terminal.show_sweep(result.describe(), result.reused, folder)
+    if errors := [row["error"] for row in result.rows if row["error"]]:
+        raise RunError(f"{len(errors)} of {len(result.rows)} runs failed; see {folder / 'runs.csv'}. The first: {errors[0]}")
+
+
+def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) -> None:
+    if draw and draw.suffix.lower() not in (".svg", ".pdf", ".png"):
+        raise InputError(f"--draw {draw}: the name must end in .svg, .pdf or .png.")
+    if file.endswith(".toml"):
+        document = Document.of(file)
+    else:
+        hub = not os.path.exists(file) and file.partition("/")[0] in ("topozoo", "sndlib", "gabriel", "backbone", "caida")
+        document = Document({"topology": {"topohub" if hub else "file": file}}, file, from_file=True)
+    for change in changes:
+        document = document.assign(change if change.partition("=")[0].count(".") else f"topology.{change}")
+    tables = {key: value for key, value in document.tables.items() if key in ("seed", "topology")}
+    plan = make_plan(Document(tables | {"protocol": {"name": ":"}}, document.name, document.folder, from_file=True))
+    network, _ = build_network(plan.scenario.topology, plan.scenario.seed)
+    if plan.scenario.topology.largest_component:
+        network.require_connected(keep_largest=True)
+    pieces = network.components()
+    record = {
+        "nodes": len(network.nodes),
+        "edges": len(network.edges()),
+        "components": len(pieces),
+        "component_sizes": [len(piece) for piece in pieces],
+        "sites": sum(spec.site for spec in network.nodes.values()),
+        "routers": [name for name, spec in network.nodes.items() if spec.router],
+        "assumptions": network.notes,
+        "names": list(network.nodes),
+        "links": [
+            {"source": start, "target": end, "latency": link.latency, "bandwidth": link.bandwidth}
+            | ({} if (back := network.links[end][start]) == link else {"latency_back": back.latency, "bandwidth_back": back.bandwidth})
+            for start, end, link in network.edges()
+        ],
+    }
+    if draw:
+        from netsim.report.network_figure import network_figure
+        from netsim.report.style import drawing, save
+
+        with staged(draw.parent) as stage, drawing():
+            save(network_figure(describe_network(network)), stage / draw.name)
+    if as_json:
+        print(json.dumps(plain(record), indent=2))
+    else:
+        terminal.show_topology(record, pieces)
+
+
+def report(folder: Path, pdf: bool) -> None:
+    if not any((folder / name).is_file() for name in ("result.json", "sweep.json")):
+        raise InputError(f"{folder}: there is no result.json or sweep.json here. Give the --out folder of a finished run.")
+    _draw(folder, pdf)
+    terminal.say(f"Wrote {folder / 'report.html'}")
+
+
+def _draw(folder: Path, pdf: bool) -> None:
+    from netsim.report.page import write_page
+
+    with staged(folder) as stage:
+        try:
+            write_page(folder, stage, pdf)
+        except (KeyError, TypeError, IndexError) as error:
+            raise InputError(f"{folder}: the stored results are damaged ({error!r}). Run the scenario again.") from error

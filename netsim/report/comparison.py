@@ -1,0 +1,137 @@
+"""Reading a sweep: who competes, under which conditions, and who wins where."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from netsim.engine.ledger import Record
+from netsim.errors import listing
+from netsim.scenario.summary import interval, summarize_rows
+from netsim.topology.units import Kind, quantity
+
+_DIALS = ("protocol.samples", "protocol.c", "protocol.epsilon", "protocol.k")  # turned for all alike; not rivals
+_LEADS = {"time": "Finishes first", "bits": "Fewest bits"}
+_MOST_STATEMENTS = 12
+_KINDS: tuple[Kind, ...] = ("number", "time", "rate", "size", "speed")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A swept key whose values lie on a scale."""
+
+    key: str
+    kind: Kind
+    places: dict[Any, float]
+
+    @classmethod
+    def of(cls, key: str, values: Sequence[Any]) -> "Axis | None":
+        for kind in _KINDS:
+            try:
+                return cls(key, kind, {value: quantity(value, kind) for value in values})
+            except ValueError:
+                continue
+        return None
+
+    @property
+    def measure(self) -> str:
+        """What this key is mostly about: a link's or a node's speed changes the time, and the rest the bits."""
+        return "time" if self.kind in ("time", "rate", "speed") or self.key.endswith("loss") else "bits"
+
+
+class Comparison:
+    """Keys under `protocol` name the rivals. The others are conditions that all rivals face."""
+
+    def __init__(self, sweep: Record) -> None:
+        self.rows = [row for row in sweep["rows"] if row["bits"] is not None]
+        self.values = {key: list(dict.fromkeys(row[key] for row in self.rows)) for key in sweep["keys"]}
+        self.keys = [key for key in sweep["keys"] if len(self.values[key]) > 1]
+        self.groups = summarize_rows(sweep["keys"], self.rows)
+        self.rival_keys = [key for key in self.keys if key.partition(".")[0] == "protocol" and key not in _DIALS]
+        self.rivals = list(dict.fromkeys(map(self.rival, self.groups)))
+        scales = (Axis.of(key, self.values[key]) for key in self.keys if key != "seed")
+        self.axes = [axis for axis in scales if axis]
+        self._members: dict[tuple[Any, ...], list[Record]] = {}
+        for row in self.rows:
+            self._members.setdefault(tuple(row[key] for key in self.keys), []).append(row)
+
+    def rival(self, row: Record, without: str = "") -> str:
+        words = [
+            str(row[key]) if isinstance(row[key], str) else f"{key.partition('.')[2]}={row[key]}"
+            for key in self.rival_keys
+            if key != without
+        ]
+        return ", ".join(words) or "all runs"
+
+    def slices(self, *along: str) -> dict[str, list[Record]]:
+        """The groups, split by every condition but those named, with each split's description."""
+        fixed = [key for key in self.keys if key not in (*along, *self.rival_keys)]
+        found: dict[str, list[Record]] = {}
+        for group in self.groups:
+            found.setdefault(", ".join(f"{key} = {group[key]}" for key in fixed), []).append(group)
+        return found
+
+    def statements(self) -> list[str]:
+        """Plain sentences on who wins, and where that changes."""
+        if len(self.rivals) < 2:
+            return ["One protocol and setting was run, so there is no winner to name."] if self.rows else []
+        found = self._at_equal_accuracy()
+        axes = [axis for axis in self.axes if axis.key not in (*self.rival_keys, "protocol.samples")]
+        for axis in axes:
+            found += [self._along(axis, given, groups) for given, groups in self.slices(axis.key).items()]
+        for measure in ("time", "bits"):
+            if measure not in {axis.measure for axis in axes} and "protocol.samples" not in self.keys:
+                winners = {given: self._winner(groups, measure) for given, groups in self.slices().items()}
+                if len(set(winners.values())) == 1 and len(winners) > 1:
+                    winners = {"every condition": next(iter(winners.values()))}
+                found += [f"{_LEADS[measure]}{_given(given)}: {winner}." for given, winner in winners.items()]
+        more = len(found) - _MOST_STATEMENTS
+        return found[:_MOST_STATEMENTS] + [f"There are {more} more such comparisons; see summary.csv."] * (more > 0)
+
+    def _along(self, axis: Axis, given: str, groups: list[Record]) -> str:
+        values = sorted({group[axis.key] for group in groups}, key=axis.places.__getitem__)
+        winners = [self._winner([group for group in groups if group[axis.key] == value], axis.measure) for value in values]
+        spans = [(winner, [value for _, value in run]) for winner, run in groupby(zip(winners, values, strict=True), lambda pair: pair[0])]
+        lead = f"{_LEADS[axis.measure]} as {axis.key} grows{_given(given)}"
+        if len(spans) == 1:
+            return f"{lead}: {spans[0][0]} throughout. The winner does not change."
+        parts = [f"{winner} " + (f"at {span[0]}" if len(span) == 1 else f"from {span[0]} to {span[-1]}") for winner, span in spans]
+        return f"{lead}, the winner changes: {'; then '.join(parts)}."
+
+    def _winner(self, groups: list[Record], measure: str) -> str:
+        """The least mean, and those that cannot be told from it, by the paired differences over the repeats."""
+        best, *others = sorted(groups, key=lambda group: group[measure])
+        ours, close = self._repeats(best, measure), []
+        for other in others:
+            gaps = [value - ours[repeat] for repeat, value in self._repeats(other, measure).items() if repeat in ours]
+            mean, low, _ = interval(gaps or [0.0])
+            if (mean if low is None else low) <= 1e-9 * best[measure]:
+                close.append(self.rival(other))
+        return self.rival(best) + (f" (too close to call against {listing(sorted(close), 3)})" if close else "")
+
+    def _repeats(self, group: Record, measure: str) -> dict[int, float]:
+        return {row["repeat"]: row[measure] for row in self._members[tuple(group[key] for key in self.keys)]}
+
+    def _at_equal_accuracy(self) -> list[str]:
+        """Where the sample count is swept, bits are comparable only at the same distortion."""
+        found = []
+        for given, groups in self.slices("protocol.samples").items() if "protocol.samples" in self.keys else ():
+            for target in (1.1, 1.05):
+                good = sorted((group for group in groups if (group.get("distortion") or 9) <= target), key=lambda g: g["bits"])
+                least = {self.rival(group): group["bits"] for group in reversed(good)}
+                ranking = listing(f"{name} {bits:,.0f}" for name, bits in sorted(least.items(), key=lambda item: item[1]))
+                found += [f"Fewest bits for a mean distortion within {target}{_given(given)}: {ranking}."] * bool(least)
+        return found
+
+
+def _given(conditions: str) -> str:
+    return f" (with {conditions})" if conditions else ""
+
+
+def pareto_front(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The points that no other beats on both counts, where less is better."""
+    front: list[tuple[float, float]] = []
+    for point in sorted(set(points)):
+        if not front or point[1] < front[-1][1]:
+            front.append(point)
+    return front
