@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "isa.h"
+
 #if __has_include(<pthread.h>)
 #include <pthread.h>
 #define HAVE_THREADS 1
@@ -27,8 +29,6 @@ typedef struct {
 #define BLOCK 8 /* accumulators: enough to cover a multiply-add's latency on two pipes */
 #define MAX_THREADS 64
 #define WORK_PER_THREAD 4000000 /* multiply-adds: about 0.1 ms, a few times the cost of starting a thread */
-#define JOIN_(a, b) a##b
-#define JOIN(a, b) JOIN_(a, b)
 #define UNROLL _Pragma("GCC unroll 16")
 #ifdef __clang__
 #define SHUFFLE(type, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
@@ -53,13 +53,13 @@ typedef struct {
 
 #ifdef __x86_64__
 #define ISA avx2
-#define TARGET __attribute__((target("avx2,fma")))
+#define TARGET TARGET_AVX2
 #define FLOAT_LANES 8
 #define DOUBLE_LANES 4
 #include "assign_types.h"
 
 #define ISA avx512
-#define TARGET __attribute__((target("avx2,fma,avx512f,avx512dq,avx512bw,avx512vl")))
+#define TARGET TARGET_AVX512
 #define FLOAT_LANES 16
 #define DOUBLE_LANES 8
 #include "assign_types.h"
@@ -73,17 +73,6 @@ static void *(*const assign_kernels[][4])(void *) = {
     KERNELS(avx512),
 #endif
 };
-
-/* The last row of `assign_kernels` that this processor can run. */
-static int best_instruction_set(void) {
-#ifdef __x86_64__
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 0;
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") ? 2 : 1;
-#else
-    return 0;
-#endif
-}
 
 /* Returns 0, or -1 when out of memory. */
 static int run_assign(assign_job job, int instruction_set, int types, int threads) {

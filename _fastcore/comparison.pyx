@@ -3,190 +3,112 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 from _fastcore.common cimport next_word
-from _fastcore.packing cimport Bits, Reader, Writer
+from _fastcore.packing cimport Bits
+
+from _fastcore.distance import instruction_set_in_use
+from _fastcore.packing import DecodeError
 
 
-cdef extern from *:
-    int __builtin_parityll(unsigned long long) nogil
-
-cdef enum:
-    HASH_BITS = 4  # inner products in a fingerprint: unequal prefixes collide one time in 16
-    RUN = 14  # fingerprints that travel through one 56-bit word
-
-
-cdef struct Walk:
-    # The common prefix is believed to end in [low, low + 2^height). The stack of intervals is implicit, since
-    # they are aligned. Below 0, the height counts confirmations of a single position.
-    int32_t low
-    int32_t height
+cdef extern from "walks.h" nogil:
+    bint NARROW(int top)
+    void walks_hash(int isa, Py_ssize_t n, const uint32_t* words, int32_t start, const void* walks, int32_t top,
+                    const uint32_t* masks, uint8_t* bytes)
+    void walks_move(int isa, Py_ssize_t n, const uint8_t* differences, void* walks, int32_t top, uint8_t* confirmations)
+    void walks_pack(int isa, Py_ssize_t n, const uint8_t* differences, uint8_t* outcomes)
+    void walks_unpack(int isa, Py_ssize_t n, const uint8_t* outcomes, uint8_t* differences)
+    void walks_vote(int isa, Py_ssize_t n, const uint32_t* words, int32_t start, const void* walks, int32_t top,
+                    int32_t length, uint8_t* ayes)
 
 
 @cython.final
 cdef class Comparisons:
     """One party's side of many comparisons, each run `votes` times, all advancing one step per message.
 
-    `numbers` has a row of 64-bit words for each comparison, the number's `length` bits starting at the top of the
-    first word. In a step, the asker sends `fingerprints()`, the other party replies with `check(...)`, and the
-    asker passes that to `advance`. A step tests two prefixes: the interval's lower end, and its midpoint.
+    `numbers` has a column of 32-bit words for each comparison, the number's `length` bits starting at the top of
+    the first. In a step, the asker sends `fingerprints()`, the other party replies with `check(...)`, and the asker
+    passes that to `advance`. A step tests two prefixes, the interval's lower end and its midpoint, by four random
+    inner products each: 8 bits out, and 2 back.
+
+    Each step of each vote has fresh masks, which the whole batch shares. That ties the comparisons' errors
+    together, but leaves each one's chance of error, and so any union bound, as it is.
     """
 
-    cdef const uint64_t[:, ::1] numbers
-    cdef int32_t[:, ::1] walks
-    cdef Py_ssize_t count, words
-    cdef int length, votes, top
+    cdef const uint32_t[:, ::1] numbers
+    cdef uint8_t[:, ::1] walks
+    cdef uint8_t[::1] confirmations
+    cdef Py_ssize_t count, runs
+    cdef int length, votes, top, isa
     cdef uint64_t state
 
-    def __cinit__(self, const uint64_t[:, ::1] numbers not None, int length, int votes, uint64_t seed):
-        if not 0 < length <= min(64 * numbers.shape[1], 1 << 24) or votes < 1:
-            raise ValueError("the numbers must hold `length` bits, and there must be a vote")
+    def __cinit__(self, const uint32_t[:, ::1] numbers not None, int length, int votes, uint64_t seed):
+        if not 0 < length <= min(32 * numbers.shape[0], 1 << 22) or not 0 < votes < 128:
+            raise ValueError("the numbers must hold `length` bits, at most 2^22, and there must be 1 to 127 votes")
         self.numbers, self.length, self.votes, self.state = numbers, length, votes, seed
-        self.count, self.words, self.top = numbers.shape[0], numbers.shape[1], int(length).bit_length()
-        walks = np.zeros((self.count * votes + 1, 2), np.int32)
-        walks[:, 1] = self.top
-        self.walks = walks
+        self.count, self.runs, self.top = numbers.shape[1], numbers.shape[1] * votes, 1 << int(length).bit_length()
+        self.walks = np.full((self.runs + 1, 1), self.top, np.uint8 if NARROW(self.top) else np.uint32).view(np.uint8)
+        self.confirmations, self.isa = np.zeros(self.runs + 1, np.uint8), instruction_set_in_use()
 
-    cdef inline uint64_t fingerprint(self, const uint64_t* number, int prefix, uint64_t* state) noexcept nogil:
-        """HASH_BITS random inner products over GF(2). Both parties draw the same masks in the same order."""
-        cdef uint64_t word, masks, digest = 0
-        cdef int j
-        prefix = min(prefix, self.length)
-        if self.length <= 16:
-            # Four short masks come from one random word, and their parities fold side by side.
-            word = (number[0] >> 48) & (0xFFFF0000U >> prefix)
-            masks = word * 0x0001000100010001ULL & next_word(state)
-            masks ^= masks >> 8
-            masks ^= masks >> 4
-            masks ^= masks >> 2
-            masks ^= masks >> 1
-            return (masks & 0x0001000100010001ULL) * 0x0001000200040008ULL >> 48 & 15
-        if self.length <= 32:
-            word = (number[0] >> 32) & (0xFFFFFFFF00000000ULL >> prefix)
-            for j in range(2):
-                masks = next_word(state)
-                digest = digest << 2 | __builtin_parityll(word & masks) << 1 | __builtin_parityll(word & masks >> 32)
-            return digest
-        while prefix > 0:
-            word = number[0] if prefix >= 64 else number[0] >> (64 - prefix)
-            for j in range(HASH_BITS):
-                digest ^= <uint64_t>__builtin_parityll(word & next_word(state)) << j
-            number += 1
-            prefix -= 64
-        return digest
+    cdef void add_fingerprints(self, uint8_t* out) noexcept nogil:
+        """Both parties draw the same masks in the same order."""
+        cdef uint32_t[8] masks
+        cdef Py_ssize_t vote, word, j
+        for vote in range(self.votes if self.count else 0):
+            for word in range(self.numbers.shape[0]):
+                for j in range(8):
+                    masks[j] = <uint32_t>next_word(&self.state)
+                walks_hash(self.isa, self.count, &self.numbers[word, 0], 32 * word, &self.walks[vote * self.count, 0],
+                           self.top, masks, out + vote * self.count)
 
-    cdef inline uint64_t pair(self, const uint64_t* number, Walk* walk, uint64_t* state) noexcept nogil:
-        """The fingerprint of the lower end, followed by the midpoint's while the interval has one."""
-        cdef uint64_t lower = self.fingerprint(number, walk.low, state)
-        if walk.height <= 0:
-            return lower
-        return lower << HASH_BITS | self.fingerprint(number, walk.low + (1 << (walk.height - 1)), state)
-
-    cdef inline void move(self, Walk* walk, uint64_t outcome) noexcept nogil:
-        """Bit 1 of `outcome` says that the lower ends differ, and bit 0 that the midpoints do."""
-        cdef int32_t back = outcome >> 1, height = min(walk.height + 2 * back - 1, self.top)
-        cdef int32_t span = 1 << max(height, 0)
-        walk.low = (walk.low & -span) + (span & -<int32_t>((outcome == 0) & (walk.height > 0)))
-        walk.height = height
+    cdef expect(self, Bits message, int each):
+        if message.length != each * self.runs:
+            raise DecodeError(f"the message has {message.length} bits, and this step has {each * self.runs}")
 
     def fingerprints(self):
-        cdef Writer writer = Writer()
-        cdef Walk* walk = <Walk*>&self.walks[0, 0]
-        cdef uint64_t pending = 0, state = self.state
-        cdef Py_ssize_t i
-        cdef int _vote, width, held = 0
+        cdef bytearray out = bytearray(self.runs)
+        cdef uint8_t* data = out
         with nogil:
-            for i in range(self.count):
-                for _vote in range(self.votes):
-                    width = HASH_BITS << (walk.height > 0)
-                    pending = pending << width | self.pair(&self.numbers[i, 0], walk, &state)
-                    held += width
-                    if held > HASH_BITS * (RUN - 2):
-                        writer.put(pending, held)
-                        pending = held = 0
-                    walk += 1
-            writer.put(pending, held)
-        self.state = state
-        return writer.finish()
+            self.add_fingerprints(data)
+        return Bits(out)
 
     def check(self, Bits message not None):
         """Compare the asker's fingerprints with ours, move, and return one bit for each fingerprint."""
-        cdef Reader reader = Reader(message)
-        cdef Writer writer = Writer()
-        cdef Walk* walk = <Walk*>&self.walks[0, 0]
-        cdef uint64_t difference, outcome, pending = 0, state = self.state
-        cdef Py_ssize_t i
-        cdef int _vote, wide, held = 0
-        cdef Window window = Window(0, 0)
+        self.expect(message, 8)
+        cdef Py_ssize_t quads = (self.runs + 3) // 4
+        cdef bytearray scratch = bytearray(4 * quads), reply = bytearray(quads)
+        cdef uint8_t* differences = scratch
+        cdef uint8_t* outcomes = reply
+        memcpy(differences, <const char*>message.data, self.runs)
         with nogil:
-            for i in range(self.count):
-                for _vote in range(self.votes):
-                    wide = walk.height > 0
-                    difference = slide(reader, &window, HASH_BITS << wide)
-                    difference ^= self.pair(&self.numbers[i, 0], walk, &state)
-                    outcome = (difference >> HASH_BITS != 0) << 1 | (difference & 15 != 0)
-                    pending = pending << (1 + wide) | outcome
-                    held += 1 + wide
-                    if held > 54:
-                        writer.put(pending, held)
-                        pending = held = 0
-                    self.move(walk, outcome << (1 - wide))
-                    walk += 1
-            writer.put(pending, held)
-        self.state = state
-        close(reader, &window)
-        return writer.finish()
+            self.add_fingerprints(differences)
+            walks_move(self.isa, self.runs, differences, &self.walks[0, 0], self.top, &self.confirmations[0])
+            walks_pack(self.isa, quads, differences, outcomes)
+        return Bits(reply, 2 * self.runs)
 
     def advance(self, Bits reply not None):
-        cdef Reader reader = Reader(reply)
-        cdef Walk* walks = <Walk*>&self.walks[0, 0]
-        cdef Window window = Window(0, 0)
-        cdef Py_ssize_t i
-        cdef int wide
+        self.expect(reply, 2)
+        cdef Py_ssize_t quads = (self.runs + 3) // 4
+        cdef bytearray scratch = bytearray(4 * quads)
+        cdef uint8_t* differences = scratch
+        cdef const uint8_t* outcomes = reply.data
         with nogil:
-            for i in range(self.count * self.votes):
-                wide = walks[i].height > 0
-                self.move(walks + i, slide(reader, &window, 1 + wide) << (1 - wide))
-        close(reader, &window)
+            walks_unpack(self.isa, quads, outcomes, differences)
+            walks_move(self.isa, self.runs, differences, &self.walks[0, 0], self.top, &self.confirmations[0])
 
-    def verdicts(self, bint ours_greater):
-        """By majority, whether our number is the greater (or else the smaller), from the first differing bit."""
-        result = np.zeros(self.count, np.uint8)
-        cdef uint8_t[::1] view = result
-        cdef Py_ssize_t i
-        cdef int vote, position, ayes
+    def verdicts(self):
+        """By majority, whether the other party's number is the greater: ours has 0 at the first differing bit."""
+        ayes = np.zeros(self.count, np.uint8)
+        cdef uint8_t[::1] view = ayes
+        cdef Py_ssize_t vote, word
         with nogil:
-            for i in range(self.count):
-                ayes = 0
-                for vote in range(self.votes):
-                    position = self.walks[i * self.votes + vote, 0]
-                    if position < self.length:
-                        ayes += (self.numbers[i, position >> 6] >> (63 - (position & 63)) & 1) == ours_greater
-                view[i] = 2 * ayes > self.votes
-        return result
-
-
-cdef struct Window:
-    uint64_t bits
-    int count
-
-
-cdef inline uint64_t slide(Reader reader, Window* window, int width) except? 0xFFFFFFFFFFFFFFFF nogil:
-    """Take up to 8 bits, through a register that is refilled 48 at a time."""
-    cdef int more
-    if window.count < width:
-        reader.need(width - window.count)
-        more = min(48, reader.length - reader.position)
-        window.bits = window.bits << more | reader.take(more)
-        window.count += more
-    window.count -= width
-    return window.bits >> window.count & ((1U << width) - 1)
-
-
-cdef close(Reader reader, Window* window):
-    reader.position -= window.count
-    reader.finish()
+            for vote in range(self.votes if self.count else 0):
+                for word in range(self.numbers.shape[0]):
+                    walks_vote(self.isa, self.count, &self.numbers[word, 0], 32 * word,
+                               &self.walks[vote * self.count, 0], self.top, self.length, &view[0])
+        return ayes > self.votes // 2
 
 
 @cython.final
@@ -211,29 +133,33 @@ cdef class Searches:
         self.half = (1LL << self.steps) >> 1
 
     def thresholds(self, const int64_t[:, ::1] table, const int64_t[::1] offsets, int64_t ceiling):
-        """The numbers to compare with next, clipped to [0, ceiling]: midpoints between adjacent candidates."""
-        cdef Py_ssize_t i, row = 0, count = self.view.shape[0]
-        cdef int64_t upper, middle
-        if table.shape[1] != self.size or table.shape[0] == 0 or offsets.shape[0] != count or self.half == 0:
+        """The numbers to compare with next, clipped to [0, ceiling]: midpoints between adjacent candidates.
+
+        Past the table's end the last midpoint stands in, and `narrow` stops at the last candidate.
+        """
+        cdef Py_ssize_t i, row, first, count = self.view.shape[0], rows = table.shape[0]
+        cdef int64_t upper, middle, half = self.half, size = self.size
+        if table.shape[1] != size or rows == 0 or offsets.shape[0] != count or half == 0:
             raise ValueError("the table does not fit these searches, or they are over")
         result = np.empty(count, np.int64)
-        cdef int64_t[::1] out = result
+        cdef int64_t[::1] out = result, found = self.view
         with nogil:
-            for i in range(count):
-                upper = self.view[i] + self.half
-                middle = ceiling
-                if 0 < upper < self.size:
+            for first in range((count + rows - 1) // rows):
+                for row in range(min(rows, count - first * rows)):
+                    i = first * rows + row
+                    upper = min(found[i] + half, size - 1)
                     middle = offsets[i] + ((table[row, upper - 1] + table[row, upper]) >> 1)
-                out[i] = min(max(middle, 0), ceiling)
-                row = row + 1 if row + 1 < table.shape[0] else 0
+                    out[i] = min(max(middle, 0), ceiling)
         return result
 
     def narrow(self, const uint8_t[::1] above):
         """Take one step, given whether each number is above its threshold."""
         cdef Py_ssize_t i
-        if above.shape[0] != self.view.shape[0]:
+        cdef int64_t[::1] found = self.view
+        cdef int64_t half = self.half, last = self.size - 1
+        if above.shape[0] != found.shape[0]:
             raise ValueError("there must be one outcome for each search")
         with nogil:
             for i in range(above.shape[0]):
-                self.view[i] += self.half & -<int64_t>((above[i] != 0) & (self.view[i] + self.half < self.size))
+                found[i] = min(found[i] + (half & -<int64_t>(above[i] & 1)), last)
         self.half >>= 1

@@ -47,6 +47,11 @@ def use_instruction_set(name):
     return INSTRUCTION_SETS[previous]
 
 
+def instruction_set_in_use():
+    """Its place in INSTRUCTION_SETS."""
+    return instruction_set
+
+
 def assign(const stored[:, ::1] points, const real[:, ::1] centers, real[::1] squared, int32_t[::1] labels,
            int offset=0):
     """Write each point's squared distance to its nearest center, and that center's index plus `offset`.

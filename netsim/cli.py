@@ -17,7 +17,9 @@ app = typer.Typer(
 )
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `netsim list`.")]
-Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like protocol.k=5.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like protocol.k=5.")
+]
 Folder = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go. By default results/SCENARIO.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
@@ -48,7 +50,8 @@ def sweep(
 def topology(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A topology file, a scenario, or a TopoHub name.")],
     changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A reading setting, like topology.latency_unit=ms.")
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A reading setting, like topology.latency_unit=ms."),
     ] = None,
     draw: Annotated[Path | None, typer.Option(metavar="PICTURE", help="Draw it as .svg, .pdf or .png.")] = None,
     as_json: AsJson = False,

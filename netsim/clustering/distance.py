@@ -26,7 +26,9 @@ def as_weights(weights: ArrayLike | None, count: int, signed: bool = False) -> A
         return None
     array = np.ascontiguousarray(weights, np.float64)
     if array.shape != (count,) or not np.isfinite(array).all() or not (signed or (array >= 0).all()):
-        raise InputError(f"weights must be {count} finite numbers, one a point" + ("." if signed else ", none negative."))
+        raise InputError(
+            f"weights must be {count} finite numbers, one a point" + ("." if signed else ", none negative.")
+        )
     return array
 
 

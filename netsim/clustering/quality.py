@@ -46,7 +46,9 @@ class Judge:
         rng = np.random.default_rng([self.seed, 1])
         fitted = [self._fit(coreset, rng).astype(self.points.dtype) for _ in range(FITTED)] + list(solutions)
         true = np.maximum(self.costs + [self.cost(centers) for centers in fitted], self.floor)
-        seen = [assign(coreset.points, centers, coreset.weights, self.z).total() for centers in self.candidates + fitted]
+        seen = [
+            assign(coreset.points, centers, coreset.weights, self.z).total() for centers in self.candidates + fitted
+        ]
         ratios = np.clip(np.maximum(seen, self.floor), true / WORST, None) / true
         return float(min(max(ratios.max(), 1 / ratios.min()), WORST))
 

@@ -16,7 +16,13 @@ _HALVINGS = 4
 
 
 def solve(
-    points: ArrayLike, k: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None, restarts: int = RESTARTS
+    points: ArrayLike,
+    k: int,
+    z: float = 2,
+    seed: int = 0,
+    *,
+    weights: ArrayLike | None = None,
+    restarts: int = RESTARTS,
 ) -> Array:
     """k centers: the best local optimum from `restarts` seedings. Weights may be negative.
 
@@ -46,7 +52,9 @@ def fit(data: Coreset, k: int, z: float, rng: np.random.Generator, steps: int = 
     return refine(data, data.points[seeds].astype(np.float64), z, steps)
 
 
-def refine(data: Coreset, centers: Array, z: float, steps: int = STEPS, tolerance: float = TOLERANCE) -> tuple[Array, float]:
+def refine(
+    data: Coreset, centers: Array, z: float, steps: int = STEPS, tolerance: float = TOLERANCE
+) -> tuple[Array, float]:
     """Descend from `centers`. A step that raises the cost is halved, so the result is never worse than the start."""
     state = assign(data.points, centers, data.weights, z)
     total = state.total()

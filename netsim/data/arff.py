@@ -46,7 +46,11 @@ def _rows(lines: Iterator[tuple[int, str]], width: int, place: str) -> Iterator[
                     cells[int(index)] = value.strip("'\" ")
             else:
                 quote, delimiter = "'" if "'" in line else '"', "," if "," in line else "\t"
-                cells = next(csv.reader([line], delimiter=delimiter, quotechar=quote, escapechar="\\", skipinitialspace=True))
+                cells = next(
+                    csv.reader([line], delimiter=delimiter, quotechar=quote, escapechar="\\", skipinitialspace=True)
+                )
         except (IndexError, csv.Error):
-            raise InputError(f"{place}, line {number}: the row does not fit the {width} attributes. Correct it.") from None
+            raise InputError(
+                f"{place}, line {number}: the row does not fit the {width} attributes. Correct it."
+            ) from None
         yield number, cells

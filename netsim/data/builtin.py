@@ -40,7 +40,8 @@ def _skewed_gaussians(n: int, d: int, clusters: int, seed: int) -> Array:
     rng = np.random.default_rng(seed)
     return np.concatenate(
         [
-            rng.uniform(-10, 10, d) + np.einsum("ij,jk", rng.normal(size=(len(part), d)), rng.normal(0, d**-0.5, (d, d)))
+            rng.uniform(-10, 10, d)
+            + np.einsum("ij,jk", rng.normal(size=(len(part), d)), rng.normal(0, d**-0.5, (d, d)))
             for part in np.array_split(np.arange(n), clusters)
         ]
     )

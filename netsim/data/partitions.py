@@ -60,7 +60,9 @@ def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str]) -> list
         if any(owner[label] >= 0 and not label.isdecimal() for label in distinct):
             raise InputError(f"data: the topology has no site {strangers[0]!r}. {suggestion(strangers[0], sites)}")
         if len(distinct) > len(sites):
-            raise InputError(f"data: it names {len(distinct)} sites, and the topology has {len(sites)}. Use more sites.")
+            raise InputError(
+                f"data: it names {len(distinct)} sites, and the topology has {len(sites)}. Use more sites."
+            )
         owner = {label: index for index, label in enumerate(distinct)}
         pairs = listing(f"{label} → {site}" for label, site in zip(distinct, sites, strict=False))
         notes.append(f"The data's sites are not the topology's names, and were matched in order: {pairs}.")

@@ -132,7 +132,9 @@ def from_array(values: Any, options: DataOptions, source: str, weights: Any = No
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise InputError(f"{source}: found {array.dtype} of shape {array.shape}. Give real numbers, one row a point.")
     if masses is not None and masses.shape != (len(array),):
-        raise InputError(f"{source}: there are {len(array)} points, but weights of shape {masses.shape}. Give one each.")
+        raise InputError(
+            f"{source}: there are {len(array)} points, but weights of shape {masses.shape}. Give one each."
+        )
     limits.check(array.size, limits.VALUES, "values", source, "Use a part of the data.")
     if np.ma.is_masked(values):
         array = np.where(np.ma.getmaskarray(values).reshape(array.shape), np.nan, array)

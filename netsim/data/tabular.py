@@ -97,7 +97,9 @@ class _Column:
         if "_" in joined or (self.decimal == "," and "." in joined):
             return None
         try:
-            return np.fromiter(map(float, joined.replace(",", ".").split("\0") if self.decimal == "," else cells), float)
+            return np.fromiter(
+                map(float, joined.replace(",", ".").split("\0") if self.decimal == "," else cells), float
+            )
         except ValueError:
             return None
 

@@ -136,7 +136,9 @@ class Board:
             else:
                 round_.posts[node.name] = request.payload
                 round_.in_flight += 1
-                self._send_up(node, request.payload, round_.speakers is None, partial(self._gather, node._index, round_))
+                self._send_up(
+                    node, request.payload, round_.speakers is None, partial(self._gather, node._index, round_)
+                )
             self._close_if_complete(round_)
         return self._collect(node, self.next_round)
 

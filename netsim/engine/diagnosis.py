@@ -58,7 +58,8 @@ def waiting_report(simulation: "Simulation") -> str:
         key = _wanted(simulation, node, wanted), node.current_phase, suspended_at(node)
         groups.setdefault(key, []).append(node.name)
     rows = [
-        f"  node {name!r} crashed at time {spell(time, 'time')}" for name, time in list(simulation.crashed.items())[:_SHOWN]
+        f"  node {name!r} crashed at time {spell(time, 'time')}"
+        for name, time in list(simulation.crashed.items())[:_SHOWN]
     ]
     for (what, phase, line), names in list(groups.items())[:_SHOWN]:
         who = f"node {names[0]!r}" if len(names) == 1 else f"each of nodes {listing(map(repr, names))}"

@@ -17,7 +17,9 @@ class Trace:
         file.write(json.dumps({"ph": "M", "pid": _LINKS, "name": "process_name", "args": {"name": "Links"}}))
         self._write(ph="M", pid=_NODES, name="process_name", args={"name": "Nodes"})
 
-    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str) -> None:
+    def transmission(
+        self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str
+    ) -> None:
         details = {"bits": bits, "round": round, "arrival_us": arrival * 1e6}
         self._span(_LINKS, link, f"{link.source} → {link.target}", phase, start, end, details)
 

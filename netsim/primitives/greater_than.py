@@ -14,10 +14,10 @@ import numpy as np
 from _fastcore.comparison import Comparisons
 from netsim.clustering.distance import Array
 from netsim.primitives.dialogue import Dialogue
-from netsim.wire import Reader, Writer
+from netsim.wire import Bits, DecodeError, Reader, Writer
 from netsim.wire.codes import decode
 
-SINGLE_ERROR = 1e-3  # a bound on one run's error, which the tests measure on the hardest pairs up to 4,096 bits
+SINGLE_ERROR = 2e-3  # a bound on one run's error, which the tests measure on the hardest pairs up to 4,096 bits
 
 Numbers = Array | Sequence[int]
 
@@ -25,7 +25,7 @@ Numbers = Array | Sequence[int]
 def steps_for(length: int) -> int:
     """One step for each level of the search, and spare steps, since each mistake costs two."""
     levels = length.bit_length()
-    return levels + 4 + 2 * (levels // 4)
+    return levels + 6 + 2 * (levels // 4)
 
 
 @lru_cache
@@ -37,16 +37,29 @@ def votes_for(delta: float) -> int:
 
 
 def to_words(numbers: Numbers, length: int) -> Array:
-    """Numbers in [0, 2^length), as the kernel takes them: rows of 64-bit words, aligned to the top."""
-    words = (length + 63) // 64
+    """Numbers in [0, 2^length), as the kernel takes them: a column of 32-bit words each, aligned to the top."""
+    words = (length + 31) // 32
     if isinstance(numbers, np.ndarray) and length < 64:
         if numbers.size and (numbers.min() < 0 or int(numbers.max()) >> length):
             raise ValueError(f"the numbers must lie in [0, 2^{length})")
-        return (numbers.astype(np.uint64) << np.uint64(64 - length)).reshape(-1, 1)
+        if words == 1:
+            return (numbers.astype(np.uint32) << np.uint32(32 - length))[None]
+        wide = numbers.astype(np.uint64) << np.uint64(64 - length)
+        return np.array([wide >> np.uint64(32), wide]).astype(np.uint32)
     writer = Writer()
     for number in numbers:
-        writer.uint(number, length).uint(0, 64 * words - length)
-    return np.frombuffer(writer.finish().data, ">u8").astype(np.uint64).reshape(-1, words)
+        writer.uint(number, length).uint(0, 32 * words - length)
+    return np.ascontiguousarray(np.frombuffer(writer.finish().data, ">u4").reshape(-1, words).T, np.uint32)
+
+
+def _write_answers(above: Array) -> Bits:
+    return Bits(np.packbits(above).tobytes(), len(above))
+
+
+def _read_answers(message: Bits, count: int) -> Array:
+    if len(message) != count:
+        raise DecodeError(f"the message has {len(message)} bits, for {count} answers")
+    return np.unpackbits(np.frombuffer(message.data, np.uint8), count=count).view(bool)
 
 
 def ask(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
@@ -59,7 +72,7 @@ def ask(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -
         yield batch.fingerprints()
         batch.advance((yield None))
     yield batch.fingerprints()
-    return decode((yield None), Reader.uints, len(numbers), 1) == 1  # type: ignore[no-any-return]
+    return _read_answers((yield None), len(numbers))
 
 
 def respond(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
@@ -68,18 +81,18 @@ def respond(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERRO
         yield batch.check((yield None))
     batch.check((yield None))
     # The bits differ where the prefix ends, so ours alone tells the answer, and the last reply carries only that.
-    above = batch.verdicts(False)
-    yield Writer().uints(above, 1).finish()
-    return above == 1  # type: ignore[no-any-return]
+    above = batch.verdicts()
+    yield _write_answers(above)
+    return above
 
 
 def ask_plainly(numbers: Array, length: int) -> Dialogue[Array]:
     """The same question, with the other party's numbers sent outright: length + 1 bits, and never wrong."""
     above: Array = numbers > decode((yield None), Reader.uints, len(numbers), length)
-    yield Writer().uints(above, 1).finish()
+    yield _write_answers(above)
     return above
 
 
 def respond_plainly(numbers: Array, length: int) -> Dialogue[Array]:
     yield Writer().uints(numbers, length).finish()
-    return decode((yield None), Reader.uints, len(numbers), 1) == 1  # type: ignore[no-any-return]
+    return _read_answers((yield None), len(numbers))

@@ -43,4 +43,6 @@ def weigh_centers(node: Node, state: Assignment, centers: Array) -> Process[Core
     posts: Posts = yield node.exchange(None if node.site_index is None else post, node.sites)
     if node.name != node.coordinator:
         return None
-    return Coreset(centers, np.sum([decode(post, read_sizes, len(centers), weighted) for post in posts.values()], axis=0))
+    return Coreset(
+        centers, np.sum([decode(post, read_sizes, len(centers), weighted) for post in posts.values()], axis=0)
+    )

@@ -49,7 +49,9 @@ def blackboard(node: Node) -> Process[Coreset | None]:
         coins = yield from share_coins(node)
         weights = yield from announce_weights(node, state)
         pick = batched_bicriteria if problem.settings.bicriteria == "batched" else lazy_bicriteria
-        centers, costs = yield from pick(node, coins, state, weights, CENTERS_PER_CLUSTER * problem.k, grid_code(problem))
+        centers, costs = yield from pick(
+            node, coins, state, weights, CENTERS_PER_CLUSTER * problem.k, grid_code(problem)
+        )
     with node.phase("cluster totals"):
         units = np.array([[weights.total / problem.n], [costs.total / (_COST_UNITS * len(centers)) or 1.0]])
         totals = yield from count_clusters(node, coins, state.totals(), units)

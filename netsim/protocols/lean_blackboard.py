@@ -54,7 +54,9 @@ def lean_blackboard(node: Node) -> Process[Coreset | None]:
     return draft.rescaled(solution, problem.z, (cost if true is None else true * (1 - gap)) * (1 + widening))
 
 
-def _draft(rng: np.random.Generator, problem: Problem, waves: list[Wave], centers: Coreset) -> tuple[Draft, Array, float]:
+def _draft(
+    rng: np.random.Generator, problem: Problem, waves: list[Wave], centers: Coreset
+) -> tuple[Draft, Array, float]:
     """The coreset but for its spread, a solution fitted to it, and that solution's cost on it."""
     draft = Draft.of(problem, waves, centers)
     if problem.settings.restore:
@@ -62,4 +64,9 @@ def _draft(rng: np.random.Generator, problem: Problem, waves: list[Wave], center
     return draft, *fit(draft.coreset, problem.k, problem.z, rng)
 
 
-PROTOCOL = Protocol("A coreset on a blackboard, with every message engineered.", lean_blackboard, LeanBlackboardSettings, oversampling=lean_oversampling)
+PROTOCOL = Protocol(
+    "A coreset on a blackboard, with every message engineered.",
+    lean_blackboard,
+    LeanBlackboardSettings,
+    oversampling=lean_oversampling,
+)

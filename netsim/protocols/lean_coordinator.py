@@ -81,7 +81,9 @@ def measure_small_clusters(hub: Hub, lesson: Lesson) -> Process[tuple[Array, dic
     if len(lesson.centers) > 1:
         # A cluster that the pilots hardly saw may be tiny. That matters only if it lies far from the others.
         gaps = np.sort(((lesson.centers[:, None] - lesson.centers) ** 2).sum(axis=2), axis=1)[:, 1]
-        small |= (state.by_cluster(None) < 3) & (gaps > _FAR**2 * (lesson.cost / lesson.pool.weight) ** (2 / lesson.pool.problem.z))
+        small |= (state.by_cluster(None) < 3) & (
+            gaps > _FAR**2 * (lesson.cost / lesson.pool.weight) ** (2 / lesson.pool.problem.z)
+        )
     asked = {site: mask for site, pupil in lesson.pupils.items() if (mask := small[pupil.numbers]).any()}
     for site, mask in asked.items():
         hub.send(site, order(SIZES, Writer().uints(mask, 1).finish()))
@@ -91,14 +93,18 @@ def measure_small_clusters(hub: Hub, lesson: Lesson) -> Process[tuple[Array, dic
     return small, sizes
 
 
-def collect_samples(node: Node, hub: Hub, lesson: Lesson, small: Array, own_sizes: dict[int, Array]) -> Process[list[Wave]]:
+def collect_samples(
+    node: Node, hub: Hub, lesson: Lesson, small: Array, own_sizes: dict[int, Array]
+) -> Process[list[Wave]]:
     """Sites are briefed in waves, since the early samples tell better than the pilots how coarse a step may be."""
     problem: Problem = node.params
     sizes, waves = np.zeros(len(small)), list[Wave]()
     for index, pupil in lesson.pupils.items():
         sizes[pupil.numbers] += ROUNDED_UP * own_sizes[index]
     means = np.zeros((len(small), problem.d)) if lesson.space.projected else lesson.centers
-    for group in split_into_waves(node.rng.permutation(list(lesson.pupils)).tolist(), problem.settings.waves, _FIRST_WAVE):
+    for group in split_into_waves(
+        node.rng.permutation(list(lesson.pupils)).tolist(), problem.settings.waves, _FIRST_WAVE
+    ):
         briefing, codes, batches = _briefing(problem, lesson, waves), {}, []
         for index in group:
             pupil = lesson.pupils[index]
@@ -116,7 +122,9 @@ def collect_samples(node: Node, hub: Hub, lesson: Lesson, small: Array, own_size
 
 def _common(node: Node, space: Space, pupil: Pupil, small: Array, sizes: Array) -> Common:
     present, absent = small & (sizes > 0), small & (sizes == 0)
-    return Common(node.params, len(node.sites), pupil.centers, space.projected, pupil.weight, pupil.cost, present, absent)
+    return Common(
+        node.params, len(node.sites), pupil.centers, space.projected, pupil.weight, pupil.cost, present, absent
+    )
 
 
 def _briefing(problem: Problem, lesson: Lesson, waves: list[Wave]) -> Briefing:

@@ -29,22 +29,30 @@ def keys_of(model: type[BaseModel], required: dict[str, Any] | None = None) -> l
     for name, field in model.model_fields.items():
         if field.description:
             choices = [json.dumps(word) for word in getattr(field.annotation, "__args__", ()) if isinstance(word, str)]
-            default = "required" if field.is_required() else "" if defaults.get(name) is None else json.dumps(defaults[name])
+            default = (
+                "required" if field.is_required() else "" if defaults.get(name) is None else json.dumps(defaults[name])
+            )
             rows.append([name, default, field.description + (f" One of {', '.join(choices)}." if choices else "")])
     return rows
 
 
 def inventory() -> list[Table]:
     def documented(title: str, functions: dict[str, Any]) -> Table:
-        return Table(title, ["name", "what it is"], [[name, f.__doc__ or ""] for name, f in functions.items()], labels=2)
+        return Table(
+            title, ["name", "what it is"], [[name, f.__doc__ or ""] for name, f in functions.items()], labels=2
+        )
 
-    scenarios = [[name, path.read_text("utf-8").partition("\n")[0].lstrip("# ")] for name, path in bundled_scenarios().items()]
+    scenarios = [
+        [name, path.read_text("utf-8").partition("\n")[0].lstrip("# ")] for name, path in bundled_scenarios().items()
+    ]
     files = [[path.name] for path in sorted(bundled("topologies").iterdir()) if path.suffix in (".gml", ".csv")]
     return [
         documented("Generators (topology.kind)", GENERATORS),
         Table("Bundled topologies (topology.file)", ["name"], files),
         documented("Data sets (data.builtin)", BUILTIN),
-        Table("Partitions (data.partition)", ["name", "what it is"], [list(item) for item in PARTITIONS.items()], labels=2),
+        Table(
+            "Partitions (data.partition)", ["name", "what it is"], [list(item) for item in PARTITIONS.items()], labels=2
+        ),
         Table("Bundled scenarios", ["name", "what it is"], scenarios, labels=2),
     ]
 
@@ -53,7 +61,10 @@ def show() -> None:
     rows = []
     for name, protocol in PROTOCOLS.items():
         rows.append([name, protocol.summary])
-        rows += [[f"  {key}" + (f" = {default}" if default else ""), effect] for key, default, effect in keys_of(protocol.settings)]
+        rows += [
+            [f"  {key}" + (f" = {default}" if default else ""), effect]
+            for key, default, effect in keys_of(protocol.settings)
+        ]
     title = "Protocols (protocol.name), with their own settings. All take k, z, epsilon and samples"
     for table in [Table(title, ["name", "what it is"], rows, labels=2), *inventory()]:
         terminal.show(table, None)
@@ -65,9 +76,18 @@ def reference() -> str:
     parts = [Table(f"## {title}", header, keys_of(*section)) for title, section in _SECTIONS.items()]
     parts += [Table(f"### {name}", header, keys_of(protocol.settings)) for name, protocol in PROTOCOLS.items()]
     parts += [Table(f"## {table.title}", table.header, table.rows) for table in inventory()]
-    lines = ["# Scenario reference", "", "Written from the schema by `make docs`. [Scenarios](scenarios.md) explains the file."]
+    lines = [
+        "# Scenario reference",
+        "",
+        "Written from the schema by `make docs`. [Scenarios](scenarios.md) explains the file.",
+    ]
     for table in parts:
         if table.rows:
             rows = [table.header, ["---"] * len(table.header), *([f"`{row[0]}`", *row[1:]] for row in table.rows)]
-            lines += ["", table.title, "", *("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)]
+            lines += [
+                "",
+                table.title,
+                "",
+                *("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows),
+            ]
     return "\n".join(lines) + "\n"

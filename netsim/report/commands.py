@@ -77,7 +77,9 @@ def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None,
     terminal.warn(result.warnings)
     terminal.show_sweep(result.describe(), result.reused, folder)
     if errors := [row["error"] for row in result.rows if row["error"]]:
-        raise RunError(f"{len(errors)} of {len(result.rows)} runs failed; see {folder / 'runs.csv'}. The first: {errors[0]}")
+        raise RunError(
+            f"{len(errors)} of {len(result.rows)} runs failed; see {folder / 'runs.csv'}. The first: {errors[0]}"
+        )
 
 
 def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) -> None:
@@ -86,7 +88,13 @@ def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) ->
     if file.endswith(".toml"):
         document = Document.of(file)
     else:
-        hub = not os.path.exists(file) and file.partition("/")[0] in ("topozoo", "sndlib", "gabriel", "backbone", "caida")
+        hub = not os.path.exists(file) and file.partition("/")[0] in (
+            "topozoo",
+            "sndlib",
+            "gabriel",
+            "backbone",
+            "caida",
+        )
         document = Document({"topology": {"topohub" if hub else "file": file}}, file, from_file=True)
     for change in changes:
         document = document.assign(change if change.partition("=")[0].count(".") else f"topology.{change}")
@@ -107,7 +115,11 @@ def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) ->
         "names": list(network.nodes),
         "links": [
             {"source": start, "target": end, "latency": link.latency, "bandwidth": link.bandwidth}
-            | ({} if (back := network.links[end][start]) == link else {"latency_back": back.latency, "bandwidth_back": back.bandwidth})
+            | (
+                {}
+                if (back := network.links[end][start]) == link
+                else {"latency_back": back.latency, "bandwidth_back": back.bandwidth}
+            )
             for start, end, link in network.edges()
         ],
     }
@@ -125,7 +137,9 @@ def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) ->
 
 def report(folder: Path, pdf: bool) -> None:
     if not any((folder / name).is_file() for name in ("result.json", "sweep.json")):
-        raise InputError(f"{folder}: there is no result.json or sweep.json here. Give the --out folder of a finished run.")
+        raise InputError(
+            f"{folder}: there is no result.json or sweep.json here. Give the --out folder of a finished run."
+        )
     _draw(folder, pdf)
     terminal.say(f"Wrote {folder / 'report.html'}")
 
@@ -137,4 +151,6 @@ def _draw(folder: Path, pdf: bool) -> None:
         try:
             write_page(folder, stage, pdf)
         except (KeyError, TypeError, IndexError) as error:
-            raise InputError(f"{folder}: the stored results are damaged ({error!r}). Run the scenario again.") from error
+            raise InputError(
+                f"{folder}: the stored results are damaged ({error!r}). Run the scenario again."
+            ) from error

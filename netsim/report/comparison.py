@@ -13,6 +13,7 @@ from netsim.topology.units import Kind, quantity
 _DIALS = ("protocol.samples", "protocol.c", "protocol.epsilon", "protocol.k")  # turned for all alike; not rivals
 _LEADS = {"time": "Finishes first", "bits": "Fewest bits"}
 _MOST_STATEMENTS = 12
+_NOTABLE_DISTORTION = 0.1
 _KINDS: tuple[Kind, ...] = ("number", "time", "rate", "size", "speed")
 
 
@@ -78,36 +79,60 @@ class Comparison:
         found = self._at_equal_accuracy()
         axes = [axis for axis in self.axes if axis.key not in (*self.rival_keys, "protocol.samples")]
         for axis in axes:
-            found += [self._along(axis, given, groups) for given, groups in self.slices(axis.key).items()]
+            answers = {given: self._along(axis, groups) for given, groups in self.slices(axis.key).items()}
+            found += _sentences(f"{_LEADS[axis.measure]} as {axis.key} grows", answers)
         for measure in ("time", "bits"):
             if measure not in {axis.measure for axis in axes} and "protocol.samples" not in self.keys:
-                winners = {given: self._winner(groups, measure) for given, groups in self.slices().items()}
-                if len(set(winners.values())) == 1 and len(winners) > 1:
-                    winners = {"every condition": next(iter(winners.values()))}
-                found += [f"{_LEADS[measure]}{_given(given)}: {winner}." for given, winner in winners.items()]
+                answers = {given: _named(*self._winner(groups, measure)) for given, groups in self.slices().items()}
+                found += _sentences(_LEADS[measure], answers)
         more = len(found) - _MOST_STATEMENTS
-        return found[:_MOST_STATEMENTS] + [f"There are {more} more such comparisons; see summary.csv."] * (more > 0)
+        found = found[:_MOST_STATEMENTS] + [f"There are {more} more such comparisons; see summary.csv."] * (more > 0)
+        return found + self._on_accuracy()
 
-    def _along(self, axis: Axis, given: str, groups: list[Record]) -> str:
+    def _along(self, axis: Axis, groups: list[Record]) -> str:
         values = sorted({group[axis.key] for group in groups}, key=axis.places.__getitem__)
-        winners = [self._winner([group for group in groups if group[axis.key] == value], axis.measure) for value in values]
-        spans = [(winner, [value for _, value in run]) for winner, run in groupby(zip(winners, values, strict=True), lambda pair: pair[0])]
-        lead = f"{_LEADS[axis.measure]} as {axis.key} grows{_given(given)}"
-        if len(spans) == 1:
-            return f"{lead}: {spans[0][0]} throughout. The winner does not change."
-        parts = [f"{winner} " + (f"at {span[0]}" if len(span) == 1 else f"from {span[0]} to {span[-1]}") for winner, span in spans]
-        return f"{lead}, the winner changes: {'; then '.join(parts)}."
+        winners = {
+            value: self._winner([group for group in groups if group[axis.key] == value], axis.measure)
+            for value in values
+        }
+        parts = []
+        for winner, run in groupby(values, lambda value: winners[value][0]):
+            span = list(run)
+            where = (
+                "throughout"
+                if span == values
+                else f"at {span[0]}"
+                if len(span) == 1
+                else f"from {span[0]} to {span[-1]}"
+            )
+            parts.append(_named(f"{winner} {where}", {rival for value in span for rival in winners[value][1]}))
+        return f"the winner changes: {'; then '.join(parts)}" if len(parts) > 1 else parts[0]
 
-    def _winner(self, groups: list[Record], measure: str) -> str:
+    def _winner(self, groups: list[Record], measure: str) -> tuple[str, set[str]]:
         """The least mean, and those that cannot be told from it, by the paired differences over the repeats."""
         best, *others = sorted(groups, key=lambda group: group[measure])
-        ours, close = self._repeats(best, measure), []
+        ours, close = self._repeats(best, measure), set()
         for other in others:
             gaps = [value - ours[repeat] for repeat, value in self._repeats(other, measure).items() if repeat in ours]
             mean, low, _ = interval(gaps or [0.0])
             if (mean if low is None else low) <= 1e-9 * best[measure]:
-                close.append(self.rival(other))
-        return self.rival(best) + (f" (too close to call against {listing(sorted(close), 3)})" if close else "")
+                close.add(self.rival(other))
+        return self.rival(best), close
+
+    def _on_accuracy(self) -> list[str]:
+        """A warning, where the rivals' answers are not equally good."""
+        measured: dict[str, list[float]] = {}
+        for group in self.groups:
+            if group.get("distortion"):
+                measured.setdefault(self.rival(group), []).append(group["distortion"])
+        means = {name: sum(values) / len(values) for name, values in measured.items()}
+        least = min(means.values(), default=1)
+        worse = [f"{name} {mean:.3g}" for name, mean in means.items() if mean > least + _NOTABLE_DISTORTION]
+        if not worse or "protocol.samples" in self.keys:
+            return []
+        return [
+            f"These rankings ignore accuracy. The best mean distortion is {least:.3g}, against {listing(worse, 8)}."
+        ]
 
     def _repeats(self, group: Record, measure: str) -> dict[int, float]:
         return {row["repeat"]: row[measure] for row in self._members[tuple(group[key] for key in self.keys)]}
@@ -117,15 +142,30 @@ class Comparison:
         found = []
         for given, groups in self.slices("protocol.samples").items() if "protocol.samples" in self.keys else ():
             for target in (1.1, 1.05):
-                good = sorted((group for group in groups if (group.get("distortion") or 9) <= target), key=lambda g: g["bits"])
+                good = sorted(
+                    (group for group in groups if (group.get("distortion") or 9) <= target), key=lambda g: g["bits"]
+                )
                 least = {self.rival(group): group["bits"] for group in reversed(good)}
-                ranking = listing(f"{name} {bits:,.0f}" for name, bits in sorted(least.items(), key=lambda item: item[1]))
+                ranking = listing(
+                    f"{name} {bits:,.0f}" for name, bits in sorted(least.items(), key=lambda item: item[1])
+                )
                 found += [f"Fewest bits for a mean distortion within {target}{_given(given)}: {ranking}."] * bool(least)
         return found
 
 
 def _given(conditions: str) -> str:
     return f" (with {conditions})" if conditions else ""
+
+
+def _named(winner: str, close: set[str]) -> str:
+    return winner + (f" (too close to call against {listing(sorted(close), 3)})" if close else "")
+
+
+def _sentences(lead: str, answers: dict[str, str]) -> list[str]:
+    """One sentence for each condition, or one for all if they agree."""
+    if len(set(answers.values())) == 1:
+        answers = {"": next(iter(answers.values()))}
+    return [f"{lead}{_given(conditions)}: {answer}." for conditions, answer in answers.items()]
 
 
 def pareto_front(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:

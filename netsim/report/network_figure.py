@@ -49,7 +49,13 @@ def network_figure(network: Record, coordinator: str | None = None) -> Figure:
         traffic[index] = np.inf
     axes.margins(0.1)
     figure.legend(loc="outside lower center", ncols=3)
-    _name_nodes(figure, axes, places, network["names"], np.argsort(-traffic, kind="stable")[: count if count <= _NAMED_NODES else 1])
+    _name_nodes(
+        figure,
+        axes,
+        places,
+        network["names"],
+        np.argsort(-traffic, kind="stable")[: count if count <= _NAMED_NODES else 1],
+    )
     return figure
 
 
@@ -63,7 +69,9 @@ def _draw_links(figure: Figure, axes: Any, segments: Array, loads: Array, count:
         norm = LogNorm(min(low, high / 5), high * 1.05)
         colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.1, 0.9, 64)))
         widths = thin * (1 + 3 * np.sqrt(loads[used] / high) * (high > 1.5 * low)) + 0.3
-        lines = LineCollection(list(segments[used]), array=loads[used], cmap=colours, norm=norm, linewidths=widths, rasterized=dense)
+        lines = LineCollection(
+            list(segments[used]), array=loads[used], cmap=colours, norm=norm, linewidths=widths, rasterized=dense
+        )
         bar = figure.colorbar(axes.add_collection(lines), shrink=0.75, label="carried, both ways together")
         format_axis(bar.ax.yaxis, "size")
 
@@ -80,7 +88,17 @@ def _name_nodes(figure: Figure, axes: Any, places: Array, names: list[str], orde
             if all(abs(x + across - a) > half + other or abs(y + up - b) > 9 for a, b, other in taken):
                 taken.append((x + across, y + up, half))
                 box = {"boxstyle": "square,pad=0.05", "color": "white", "alpha": 0.7, "lw": 0}
-                note = axes.annotate(text, places[index], (across, up), textcoords="offset points", ha="center", va="center", size=8, bbox=box, zorder=5)
+                note = axes.annotate(
+                    text,
+                    places[index],
+                    (across, up),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    size=8,
+                    bbox=box,
+                    zorder=5,
+                )
                 note.set_in_layout(False)
                 break
 
@@ -104,7 +122,9 @@ def _layout(network: Record, ends: Array) -> Array:
             places[:, 0] %= 360  # a network across the date line
         places[:, 0] *= max(math.cos(math.radians(places[known, 1].mean())), 0.2)
     places[~known] = places[known].mean(axis=0)
-    nudges = np.random.default_rng(0).normal(0, 0.008 * (np.ptp(places) and np.ptp(places, axis=0).max()) + 1e-9, places.shape)
+    nudges = np.random.default_rng(0).normal(
+        0, 0.008 * (np.ptp(places) and np.ptp(places, axis=0).max()) + 1e-9, places.shape
+    )
     for _ in range(30):
         for node in np.flatnonzero(~known):
             if graph[node]:

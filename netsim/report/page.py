@@ -54,11 +54,20 @@ def write_page(source: Path, target: Path, pdf: bool = False) -> None:
 
 def _run_sections(result: Record, drawn: Record) -> list[Section]:
     network = network_figure(drawn["network"], str(result["coordinator"]))
-    sections = [Section("Topology and load", "Grey links carried nothing.", "topology", network, tables.busiest_links(result))]
+    sections = [
+        Section("Topology and load", "Grey links carried nothing.", "topology", network, tables.busiest_links(result))
+    ]
     if result["phases"]:
         sections += [
-            Section("Bits by phase", "Payload, counted once from end to end.", "phases", run_figures.phase_figure(result)),
-            Section("Timeline", "Each phase, from its first message to its last.", "timeline", run_figures.timeline_figure(result)),
+            Section(
+                "Bits by phase", "Payload, counted once from end to end.", "phases", run_figures.phase_figure(result)
+            ),
+            Section(
+                "Timeline",
+                "Each phase, from its first message to its last.",
+                "timeline",
+                run_figures.timeline_figure(result),
+            ),
             Section(
                 "Critical path",
                 "The chain of events that ended last. Its parts add up to the run's time.",

@@ -29,7 +29,12 @@ class Meter:
         if now or time.monotonic() >= self.next_line:
             self.next_line = time.monotonic() + (_LIVE_SECONDS if self.live else _LOG_SECONDS)
             line = f"[{_clock(time.monotonic() - self.started)}] {printable(text)}"
-            print(f"\r\x1b[K{line[:79]}" if self.live else line, end="" if self.live else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r\x1b[K{line[:79]}" if self.live else line,
+                end="" if self.live else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
 
     def count(self, done: int, total: int) -> None:
         if self.reused is None:

@@ -44,7 +44,9 @@ def timeline_figure(result: Record) -> Figure:
 
 def critical_path_figure(result: Record) -> Figure:
     totals = [phase | {"total": sum(phase[part] for part in PARTS)} for phase in result["phases"]]
-    figure, axes, phases = _rows([{"phase": "whole run", "total": result["time"] * 2, **result["critical_path"]}, *totals], "total")
+    figure, axes, phases = _rows(
+        [{"phase": "whole run", "total": result["time"] * 2, **result["critical_path"]}, *totals], "total"
+    )
     left = np.zeros(len(phases))
     for part, colour in zip(PARTS, COLOURS, strict=False):
         axes.barh(range(len(phases)), [phase[part] for phase in phases], 0.6, left.copy(), color=colour, label=part)
@@ -60,7 +62,10 @@ def coreset_figure(points: Record) -> Figure:
     data, coreset, centers, weights = (np.array(points[name]) for name in ("data", "coreset", "centers", "weights"))
     axes.scatter(*data.T, s=5, c="#bbbbbb", lw=0, label="data (a sample)", rasterized=True)
     sizes = (min(30, 2 + 6000 / len(weights)) * np.abs(weights) / np.abs(weights).mean()).clip(3, 150)
-    for chosen, colour, name in ((weights > 0, COLOURS[0], "coreset (area by weight)"), (weights < 0, COLOURS[1], "negative weight")):
+    for chosen, colour, name in (
+        (weights > 0, COLOURS[0], "coreset (area by weight)"),
+        (weights < 0, COLOURS[1], "negative weight"),
+    ):
         if chosen.any():
             axes.scatter(*coreset[chosen].T, s=sizes[chosen], c=colour, alpha=0.5, lw=0, label=name, rasterized=True)
     axes.scatter(*centers.T, s=80, c=COLOURS[3], edgecolors="white", marker="X", label="centers")

@@ -15,7 +15,7 @@ from netsim.topology.units import Kind, spell
 
 # Paul Tol's vibrant and muted schemes, which readers with colour blindness can tell apart.
 COLOURS = ("#0077BB", "#EE7733", "#009988", "#CC3311", "#33BBEE", "#EE3377", "#332288", "#999933", "#882255", "#777777")
-MARKERS = "osD^vP<X>*h"
+MARKERS = "osD^vP<X>*hp"  # not as many as the colours, so that pairs repeat late
 WIDTH = 7.6
 
 _SETTINGS: Any = {
@@ -60,5 +60,7 @@ def format_axis(axis: Any, kind: Kind) -> None:
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=8))
         axis.set_minor_formatter(NullFormatter())
-    words = (lambda value: f"{value:,.6g}") if kind == "number" else lambda value: spell(value, kind) if value >= 0 else ""
+    words = (
+        (lambda value: f"{value:,.6g}") if kind == "number" else lambda value: spell(value, kind) if value >= 0 else ""
+    )
     axis.set_major_formatter(FuncFormatter(lambda value, _: words(value)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.engine.ledger import Record
@@ -33,7 +34,12 @@ def sweep_figures(comparison: Comparison) -> Iterator[tuple[str, str, Figure]]:
 
 
 def _against(comparison: Comparison, axis: Axis, measure: str) -> Figure:
-    figure, panels = _panels(comparison.slices(axis.key))
+    """A panel for each condition, except those that change nothing here, as latency does not change bits."""
+    slices = comparison.slices(axis.key)
+    plotted = {str([group.get(measure) for group in groups]): title for title, groups in reversed(slices.items())}
+    figure, panels = _panels(
+        {title if len(plotted) > 1 else "": slices[title] for title in slices if title in plotted.values()}
+    )
     names = list(dict.fromkeys(comparison.rival(group, axis.key) for group in comparison.groups))
     for axes, groups in panels:
         placed = [group | {"x": axis.places[group[axis.key]]} for group in groups if group.get(measure) is not None]
@@ -54,7 +60,9 @@ def _tradeoff(comparison: Comparison, x: str, y: str) -> Figure:
         placed = [group for group in groups if group.get(x) is not None and group.get(y) is not None]
         front = pareto_front([(group[x], group[y]) for group in placed])
         for index, name in enumerate(comparison.rivals):
-            own = sorted((group for group in placed if comparison.rival(group) == name), key=lambda group: group["bits"])
+            own = sorted(
+                (group for group in placed if comparison.rival(group) == name), key=lambda group: group["bits"]
+            )
             _series(axes, own, x, y, name, index, x == "distortion")
         if front:
             style = {"color": "#333333", "lw": 0.8, "ls": ":", "marker": "o", "ms": 12, "mfc": "none", "zorder": 1}
@@ -73,7 +81,9 @@ def _panels(slices: dict[str, list[Record]]) -> tuple[Figure, list[tuple[Any, li
         figure.suptitle(f"The first {len(shown)} of {len(slices)} conditions; summary.csv has all", size=9.5)
     panels = []
     for index, (title, groups) in enumerate(shown):
-        axes = figure.add_subplot(rows, columns, index + 1, title="\n".join(label(part, 48) for part in title.split(", ")))
+        axes = figure.add_subplot(
+            rows, columns, index + 1, title="\n".join(label(part, 48) for part in title.split(", "))
+        )
         axes.grid()
         panels.append((axes, groups))
     return figure, panels
@@ -94,10 +104,20 @@ def _series(axes: Any, groups: list[Record], x: str, y: str, name: str, index: i
 
 
 def _scales(axes: Any, groups: list[Record], x: str, y: str, x_kind: Kind) -> None:
-    for key, axis, rescale, kind in ((x, axes.xaxis, axes.set_xscale, x_kind), (y, axes.yaxis, axes.set_yscale, _KINDS.get(y, "number"))):
+    for key, axis, rescale, kind in (
+        (x, axes.xaxis, axes.set_xscale, x_kind),
+        (y, axes.yaxis, axes.set_yscale, _KINDS.get(y, "number")),
+    ):
         values = [group[key] for group in groups]
         if values and min(values) > 0 and max(values) > 8 * min(values):
             rescale("log")
+        elif key == "distortion" and values and max(values) > 1.5:
+            # Logarithmic in the excess, or the poor summaries would squeeze all the coresets into one line.
+            rescale(
+                "function",
+                functions=(lambda value: np.arcsinh((value - 1) * 20), lambda value: 1 + np.sinh(value) / 20),
+            )
+            axis.set_ticks([tick for tick in (1, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 100) if tick < 1.2 * max(values)])
         elif key == x:
             axes.locator_params("x", nbins=5)
         axes.autoscale_view()
@@ -106,9 +126,13 @@ def _scales(axes: Any, groups: list[Record], x: str, y: str, x_kind: Kind) -> No
 
 
 def _with_legend(figure: Figure) -> Figure:
-    entries = {name: handle for axes in figure.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries = {
+        name: handle for axes in figure.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     if entries:
         shown = list(entries.items())[-24:]
         columns = max(1, min(len(shown), 90 // (max(len(name) for name, _ in shown) + 7)))
-        figure.legend([handle for _, handle in shown], [name for name, _ in shown], loc="outside lower center", ncols=columns)
+        figure.legend(
+            [handle for _, handle in shown], [name for name, _ in shown], loc="outside lower center", ncols=columns
+        )
     return figure

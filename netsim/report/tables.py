@@ -57,7 +57,9 @@ def phases(result: Record) -> Table:
 
 def critical_path(result: Record) -> Table:
     path = result["critical_path"]
-    rows = [[part, spell(max(path[part], 0), "time"), f"{abs(path[part]) / (result['time'] or 1):.1%}"] for part in PARTS]
+    rows = [
+        [part, spell(max(path[part], 0), "time"), f"{abs(path[part]) / (result['time'] or 1):.1%}"] for part in PARTS
+    ]
     return Table("Critical path", ["part", "time", "share"], rows)
 
 

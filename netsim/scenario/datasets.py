@@ -34,7 +34,9 @@ class Dataset:
         self.columns, self.notes, self.sites = loaded.columns, loaded.notes, loaded.sites
         self.points, self.weights = loaded.points, loaded.weights
         if not len(self.points) or (self.weights is not None and not self.weights.any()):
-            raise InputError(f"{data.file or 'data'}: there are no points of positive weight. Check the rows and weights.")
+            raise InputError(
+                f"{data.file or 'data'}: there are no points of positive weight. Check the rows and weights."
+            )
         if self.weights is not None and not self.weights.all():
             kept = self.weights > 0  # a point of no weight changes no cost, and must not stretch the grid
             self.points, self.weights = self.points[kept], self.weights[kept]
@@ -66,7 +68,9 @@ class Dataset:
         weights = np.ones(1) if self.weights is None else self.weights
         extremes = abs(math.log2(weights.max())) + math.log2(weights.max()) - math.log2(weights.min())
         if max(z, 2) * (octaves + math.log2(self.points.shape[1]) / 2) + extremes > _EXPONENT_ROOM:
-            raise InputError(f"protocol.z: costs at z = {z:g} are beyond floating point for this data. Lower z, or set data.scale.")
+            raise InputError(
+                f"protocol.z: costs at z = {z:g} are beyond floating point for this data. Lower z, or set data.scale."
+            )
 
     def _typical_distance(self, k: int, z: float) -> float:
         """From a point to its center. A sample's missing outliers and the spare centers both make it err low."""
@@ -93,7 +97,9 @@ class Dataset:
         inputs = {}
         for name in layout.running:
             own = rows.get(name, np.zeros(0, np.int64))
-            inputs[name] = Coreset(grid.snap(self.points, own), ones[: len(own)] if self.weights is None else self.weights[own])
+            inputs[name] = Coreset(
+                grid.snap(self.points, own), ones[: len(own)] if self.weights is None else self.weights[own]
+            )
         return inputs
 
 

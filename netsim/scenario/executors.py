@@ -70,7 +70,10 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
                     row = line.recv()  # type: ignore[union-attr]
                 except (EOFError, OSError):
                     workers[line].join()
-                    row, alive = failure(f"its process ended with status {workers[line].exitcode}. Is memory short?"), False
+                    row, alive = (
+                        failure(f"its process ended with status {workers[line].exitcode}. Is memory short?"),
+                        False,
+                    )
                 if waiting:
                     assign(line if alive else hire())
                 yield task, row
@@ -106,7 +109,9 @@ def on_dask(tasks: Sequence[Task], address: str) -> Finished:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}). Start one: dask scheduler") from None
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers ({error}). Start one: dask scheduler"
+        ) from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         if not client.nthreads():

@@ -30,7 +30,9 @@ def expand(document: Document) -> tuple[list[str], list[Point]]:
         raise InputError(f"{document.name}: sweep.repeats: {repeats!r} must be a whole number, 1 or more.")
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f'{document.name}: sweep.{key}: give a list of values, like "{key}" = [1, 2]. Or did you mean repeats?')
+            raise InputError(
+                f'{document.name}: sweep.{key}: give a list of values, like "{key}" = [1, 2]. Or did you mean repeats?'
+            )
     total = repeats * math.prod(map(len, axes.values()))
     limits.check(min(total, 10**18), limits.SWEEP_RUNS, "runs", f"{document.name}: sweep", "Sweep fewer values.")
 
@@ -79,5 +81,7 @@ def _labelled(key: str, given: list[Any], document: Document) -> list[tuple[Any,
         else:
             labels.append(value if isinstance(value, str | int | float) else f"#{index}")
     if len(set(labels)) < len(labels):
-        raise InputError(f"{document.name}: sweep.{key}: a value or label appears twice. Use sweep.repeats to repeat runs.")
+        raise InputError(
+            f"{document.name}: sweep.{key}: a value or label appears twice. Use sweep.repeats to repeat runs."
+        )
     return list(zip(labels, values, strict=True))

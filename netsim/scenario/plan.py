@@ -41,7 +41,9 @@ class Plan:
         factor = self.builtin.oversampling(sites) if self.builtin else 1
         sizes = keys.k, keys.z, keys.epsilon
         samples = theory_samples(*sizes) if keys.samples else min(round(factor * calibrated_samples(*sizes)), 2**50)
-        return replace(self, scenario=self.scenario.model_copy(update={"protocol": keys.model_copy(update={"samples": samples})}))
+        return replace(
+            self, scenario=self.scenario.model_copy(update={"protocol": keys.model_copy(update={"samples": samples})})
+        )
 
     def tables(self) -> Tables:
         """The scenario with every default filled in. Arrays and graphs that came from Python are left out."""
@@ -65,7 +67,9 @@ def make_plan(document: Document) -> Plan:
         hint = f'Name its function too: "{name}:main".' if name.endswith(".py") else suggestion(name, PROTOCOLS)
         raise InputError(f"{document.name}: protocol.name: there is no protocol {name!r}. {hint}")
     if known and isinstance(protocol, dict):
-        own = {key: value for key, value in protocol.items() if key not in ProtocolKeys.model_fields or key == "settings"}
+        own = {
+            key: value for key, value in protocol.items() if key not in ProtocolKeys.model_fields or key == "settings"
+        }
         tables["protocol"] = {key: value for key, value in protocol.items() if key not in own}
     settings = _validate(known.settings, own, document, ("protocol",)) if known else None
     scenario = _validate(Scenario, tables, document)
@@ -154,7 +158,9 @@ def _complete_topology(topology: Topology, data: Data | None, folder: Path) -> T
         changes["file"] = str(shipped.resolve() if not path.exists() and shipped.is_file() else path)
     for key in _given(topology, GENERATOR_KEYS):
         if key not in allowed:
-            raise InputError(f"topology.{key}: this does not apply to {changes.get('kind', sources[0] if sources else '')}. Remove it.")
+            raise InputError(
+                f"topology.{key}: this does not apply to {changes.get('kind', sources[0] if sources else '')}. Remove it."
+            )
     return topology.model_copy(update=changes)
 
 
@@ -166,7 +172,9 @@ def _complete_data(data: Data | None, folder: Path) -> Data | None:
     if data.weights is not None and data.points is None:
         raise InputError("data.weights: this goes with data.points. For a file, set data.weight_column.")
     if data.builtin is not None and data.builtin not in builtin.BUILTIN:
-        raise InputError(f"data.builtin: there is no data set {data.builtin!r}. {suggestion(data.builtin, builtin.BUILTIN)}")
+        raise InputError(
+            f"data.builtin: there is no data set {data.builtin!r}. {suggestion(data.builtin, builtin.BUILTIN)}"
+        )
     defaults = builtin.parameters(data.builtin) if data.builtin else {}
     for key in set(_given(data, SYNTHETIC_KEYS)) - set(defaults):
         raise InputError(f"data.{key}: this does not apply to {data.builtin or 'your own data'}. Remove it.")

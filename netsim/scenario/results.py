@@ -81,7 +81,9 @@ def describe(result: Result) -> Record:
         "nodes": len(layout.names),
         "sites": len(layout.sites),
         "coordinator": layout.coordinator,
-        "problem": {name: getattr(problem, name) for name in ("n", "d", "k", "z", "epsilon", "samples", "width", "step")},
+        "problem": {
+            name: getattr(problem, name) for name in ("n", "d", "k", "z", "epsilon", "samples", "width", "step")
+        },
         "warnings": result.warnings,
         "versions": versions(),
     }
@@ -136,7 +138,12 @@ def read_json(path: Path) -> Record:
 @cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
-    for name, package in (("netsim", "netsim-coresets"), ("numpy", "numpy"), ("networkx", "networkx"), ("simpy", "simpy")):
+    for name, package in (
+        ("netsim", "netsim-coresets"),
+        ("numpy", "numpy"),
+        ("networkx", "networkx"),
+        ("simpy", "simpy"),
+    ):
         try:
             found[name] = metadata.version(package)
         except metadata.PackageNotFoundError:

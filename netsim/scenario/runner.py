@@ -76,7 +76,9 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         outcome = simulate(layout, program, scenario.seed, trace=trace, progress=progress, **arguments)
     inputs.clear()
     if plan.builtin and outcome.crashed:
-        crashes = listing(f"site {name!r} crashed at time {spell(time, 'time')}" for name, time in outcome.crashed.items())
+        crashes = listing(
+            f"site {name!r} crashed at time {spell(time, 'time')}" for name, time in outcome.crashed.items()
+        )
         raise RunError(f"{crashes}, and {keys.name} needs every site to the end.")
     warnings += [f"Node {name!r} crashed at time {spell(time, 'time')}." for name, time in outcome.crashed.items()]
 

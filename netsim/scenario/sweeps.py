@@ -56,7 +56,9 @@ def sweep(
     """
     import pandas as pd
 
-    return pd.DataFrame(run_sweep(Document.of(scenario), None if out is None else Path(out), jobs, scheduler, progress).rows)
+    return pd.DataFrame(
+        run_sweep(Document.of(scenario), None if out is None else Path(out), jobs, scheduler, progress).rows
+    )
 
 
 def run_sweep(
@@ -89,7 +91,9 @@ def run_sweep(
     if scheduler and missing:
         finishing = executors.on_dask(missing, scheduler)
     else:
-        finishing = executors.in_processes(missing, jobs) if min(jobs, len(missing)) > 1 else executors.serially(missing)
+        finishing = (
+            executors.in_processes(missing, jobs) if min(jobs, len(missing)) > 1 else executors.serially(missing)
+        )
     say, next_table = progress or (lambda *_: None), 0.0
     say(reused, total)
     with closing(finishing):

@@ -70,7 +70,9 @@ class TaskMaker:
 
         def identify(path: str) -> str:
             if path not in self.modules:
-                self.modules[path] = [str(file) for file in source_files(Path(path))] if path.endswith(".py") else [path]
+                self.modules[path] = (
+                    [str(file) for file in source_files(Path(path))] if path.endswith(".py") else [path]
+                )
             used.extend(self.modules[path])
             return " ".join(f"{Path(file).name} {self._digest(file)}" for file in self.modules[path])
 
@@ -113,7 +115,10 @@ def _hash(value: Any) -> str:
 
 def failure(error: BaseException | str) -> Record:
     known = isinstance(error, InputError | RunError | str)
-    return {"error": str(error) if known else f"{type(error).__name__}: {error}", "bad_input": isinstance(error, InputError)}
+    return {
+        "error": str(error) if known else f"{type(error).__name__}: {error}",
+        "bad_input": isinstance(error, InputError),
+    }
 
 
 def perform(task: Task) -> Record:

@@ -49,7 +49,9 @@ def _beside(folder: Path, module: str) -> list[Path]:
     if module in ("netsim", "_fastcore"):
         return []
     single, package = folder / f"{module}.py", folder / module
-    return [single] if single.is_file() else sorted(package.rglob("*.py")) if (package / "__init__.py").is_file() else []
+    return (
+        [single] if single.is_file() else sorted(package.rglob("*.py")) if (package / "__init__.py").is_file() else []
+    )
 
 
 def source_files(path: Path) -> list[Path]:
@@ -63,5 +65,7 @@ def source_files(path: Path) -> list[Path]:
         for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module or "_"]
-                found += [file for name in names for file in _beside(path.parent, name.partition(".")[0]) if file not in found]
+                found += [
+                    file for name in names for file in _beside(path.parent, name.partition(".")[0]) if file not in found
+                ]
     return found

@@ -115,11 +115,13 @@ class LinkReader:
         if not unit and self.source.from_file and is_bare(value):
             self.counts[f"bare {attribute}"] += 1
             if attribute == "latency" and quantity(value, "time") >= 1:
-                raise ValueError(f'{value!r} has no unit, and is long for seconds. Set topology.latency_unit = "ms" or "s".')
+                raise ValueError(
+                    f'{value!r} has no unit, and is long for seconds. Set topology.latency_unit = "ms" or "s".'
+                )
             if attribute in ("jitter", "retransmit_timeout", "header", "packet_size") and quantity(value, "number"):
-                self.source.notes += {f"{attribute} has no unit, and was read in {BASE_UNITS[LINK_KINDS[attribute]]}."} - {
-                    *self.source.notes
-                }
+                self.source.notes += {
+                    f"{attribute} has no unit, and was read in {BASE_UNITS[LINK_KINDS[attribute]]}."
+                } - {*self.source.notes}
         return quantity(value, "length", unit) if attribute == "length" else link_value(attribute, value, unit)
 
     def _find_latency(self, values: Attributes, start: Hashable, end: Hashable) -> None:

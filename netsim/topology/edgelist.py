@@ -76,7 +76,9 @@ def _find_header(head: list[Row], listing: Listing, options: ReadOptions) -> tup
         return start + 1, ["source", "target", *names[2:]]
     later = {cell.strip() for _, cells in head[start + 1 :] for cell in cells[:2]}
     if options.header is None and later and all(map(str.isdecimal, later)) and not any(map(str.isdecimal, names)):
-        listing.notes.append(f"Line {head[start][0]} was read as a header. If it is a link, set topology.header_row = false.")
+        listing.notes.append(
+            f"Line {head[start][0]} was read as a header. If it is a link, set topology.header_row = false."
+        )
         return start + 1, ["source", "target"]
     return start, None
 

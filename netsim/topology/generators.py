@@ -90,7 +90,9 @@ def random_geometric(sites: int, seed: int, radius: float | None = None) -> Grap
         triangles = Delaunay(places).simplices.tolist() if sites > 3 else [[0, 1, sites - 1]]
         near = nx.Graph()
         near.add_weighted_edges_from(
-            (a, b, math.dist(places[a], places[b])) for corners in triangles for a, b in pairwise([*corners, corners[0]])
+            (a, b, math.dist(places[a], places[b]))
+            for corners in triangles
+            for a, b in pairwise([*corners, corners[0]])
         )
         graph.add_edges_from(nx.minimum_spanning_edges(near, data=False))
     return graph

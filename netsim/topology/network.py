@@ -36,7 +36,10 @@ class Network:
         rank = {name: index for index, name in enumerate(self.nodes)}
         for (start, end), values in sorted(stated.items(), key=lambda item: rank[names[item[0][1]]]):
             self.links[names[start]][names[end]] = replace(default, **values) if values else default
-        for name, value in (("latency", spell(default.latency, "time")), ("bandwidth", spell(default.bandwidth, "rate"))):
+        for name, value in (
+            ("latency", spell(default.latency, "time")),
+            ("bandwidth", spell(default.bandwidth, "rate")),
+        ):
             unstated = sum(name not in values for values in stated.values()) // 2
             if unstated and source.from_file:
                 self.notes.append(f"{unstated} links have no {name} of their own, and take topology.{name}, {value}.")

@@ -41,7 +41,11 @@ def unique_names(source: Listing) -> dict[Hashable, Hashable]:
     for key, given in source.nodes.items():
         values = _lower(given)
         labels[key] = next(
-            (text for field in ("label", "name") if values.get(field) is not None and (text := str(values[field]).strip())),
+            (
+                text
+                for field in ("label", "name")
+                if values.get(field) is not None and (text := str(values[field]).strip())
+            ),
             str(key),
         )
     repeated = {label for label, count in Counter(labels.values()).items() if count > 1}
@@ -104,7 +108,9 @@ def _pair(values: Any) -> Position | None:
     return (x, y) if math.isfinite(x + y) else None
 
 
-def _positions(values: dict[Hashable, Attributes], source: Listing, choice: str) -> tuple[dict[Hashable, Position], bool]:
+def _positions(
+    values: dict[Hashable, Attributes], source: Listing, choice: str
+) -> tuple[dict[Hashable, Position], bool]:
     for fields in [*_DEGREES, ("pos",), ("x", "y")]:
         pairs = {
             key: _pair(given.get("pos") if fields == ("pos",) else [given.get(field) for field in fields])
@@ -118,7 +124,9 @@ def _positions(values: dict[Hashable, Attributes], source: Listing, choice: str)
         return {}, False
     fits = all(abs(x) <= 180 and abs(y) <= 90 for x, y in found.values())
     if choice == "degrees" and not fits:
-        raise InputError(f'{source.source}: some coordinates lie outside ±180 and ±90. Set topology.coordinates = "plane".')
+        raise InputError(
+            f'{source.source}: some coordinates lie outside ±180 and ±90. Set topology.coordinates = "plane".'
+        )
     # In a file, `pos` is TopoHub's (longitude, latitude), unless it looks like a layout: a unit square or whole numbers.
     numbers = [number for pair in found.values() for number in pair]
     layout = max(map(abs, numbers)) <= 2 or all(number.is_integer() for number in numbers)

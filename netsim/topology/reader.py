@@ -56,7 +56,9 @@ def _parse_node_link(document: Any, listing: Listing) -> None:
     parts = document if isinstance(document, dict) else {}
     nodes, links = parts.get("nodes"), parts.get("edges", parts.get("links"))
     if not (isinstance(nodes, list) and isinstance(links, list) and all(isinstance(x, dict) for x in nodes + links)):
-        raise InputError(f'{listing.source}: node-link JSON needs lists of objects under "nodes", and "edges" or "links".')
+        raise InputError(
+            f'{listing.source}: node-link JSON needs lists of objects under "nodes", and "edges" or "links".'
+        )
     listing.directed = parts.get("directed") is True
 
     def identity(value: Any) -> Hashable:

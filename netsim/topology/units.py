@@ -68,7 +68,9 @@ def quantity(value: object, kind: Kind, bare: str | None = "") -> float:
         number, unit = Decimal(repr(float(value))), ""
     elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value.strip().replace("\u00a0", " "))):
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
-            raise ValueError(f"the comma in {value!r} may mark decimals or thousands. Write it with a point, or without.")
+            raise ValueError(
+                f"the comma in {value!r} may mark decimals or thousands. Write it with a point, or without."
+            )
         number, unit = Decimal(match[1].replace(",", ".")), match[2]
     else:
         raise ValueError(f"{value!r} is not a {kind}. {hint}")

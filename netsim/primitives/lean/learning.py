@@ -41,7 +41,9 @@ def next_model(problem: Problem, first: Model, waves: list[Wave], spread: float,
     # The center counts as a few samples, so that a cluster seen once does not just predict that sample.
     members = np.bincount(clusters, minlength=k)[:, None]
     shifts = group_sums(clusters, (points - first.means[clusters]) * weights[:, None], k)
-    means = first.means + shifts / np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None] * members / (members + _PRIOR)
+    means = first.means + shifts / np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None] * members / (
+        members + _PRIOR
+    )
     stretch = replace(first, step=2).stretch(weights / seen.sample.times)
     offsets = (points - means[clusters]) / stretch * np.sqrt(1 + 2 / (members + _PRIOR))[clusters]
     if step_for(np.sqrt((offsets**2).mean(axis=0)), noise) == 1:
@@ -78,7 +80,9 @@ def _best_curve(wave: Wave) -> tuple[float, float]:
     sample = Sample(batch.sample.clusters[rows], batch.sample.levels[rows], batch.sample.times[rows])
 
     def length(curve: tuple[float, float]) -> float:
-        replace(wave.model, curve=curve).code_symbols(coder := Coder(), batch.symbols[rows], sample, batch.dithers[rows])
+        replace(wave.model, curve=curve).code_symbols(
+            coder := Coder(), batch.symbols[rows], sample, batch.dithers[rows]
+        )
         return coder.information
 
     return min(_CURVES, key=length) if len(sample) else wave.model.curve
@@ -88,7 +92,9 @@ def _learn_shares(prior: Shares, seen: Batch, latest: list[Batch]) -> Shares:
     k = len(prior.clusters)
     counts = np.bincount(seen.sample.clusters * LEVELS + seen.sample.levels, minlength=k * LEVELS).reshape(k, LEVELS)
     pooled = counts.sum(axis=0) + _PRIOR * prior.levels[0]
-    shares = Shares(counts.sum(axis=1) + 2 * k * prior.clusters / prior.clusters.sum(), counts + _PRIOR * pooled / pooled.sum())
+    shares = Shares(
+        counts.sum(axis=1) + 2 * k * prior.clusters / prior.clusters.sum(), counts + _PRIOR * pooled / pooled.sum()
+    )
 
     def length(sharpness: float) -> float:
         coder = Coder()

@@ -44,7 +44,10 @@ class Draft:
         if not any(len(wave.points) for wave in waves):
             return self
         model, points, weights = waves[-1].model, self.coreset.points, self.coreset.weights
-        noise, stretch = np.concatenate([wave.noise_along(model.basis) for wave in waves]), np.concatenate([model.stretch(wave.batch.weights / wave.batch.sample.times) for wave in waves]) ** 2
+        noise, stretch = (
+            np.concatenate([wave.noise_along(model.basis) for wave in waves]),
+            np.concatenate([model.stretch(wave.batch.weights / wave.batch.sample.times) for wave in waves]) ** 2,
+        )
         far = np.concatenate([wave.batch.sample.levels for wave in waves]) > 0
         pulls, along = np.zeros(points.shape), np.zeros(points.shape)
         for labels in labelings:

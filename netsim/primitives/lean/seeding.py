@@ -46,7 +46,9 @@ def seed_centers(node: Node, coins: Coins, state: Assignment, weights: Estimates
         if batch:
             costs = yield from refresh(node, state.total(), costs)
         else:
-            costs = yield from announce(node, state.total(), typical=spread**problem.z * weights.total / len(node.sites))
+            costs = yield from announce(
+                node, state.total(), typical=spread**problem.z * weights.total / len(node.sites)
+            )
         if costs.total == 0 or (batch and costs.total > PROGRESS * before):
             break
         schedule = coins.draw(_repair_sites, costs, max(3, math.ceil(problem.k / 3)))

@@ -129,5 +129,7 @@ def code_sample(
     clusters, levels = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), LEVELS)
     times = np.ones(total, np.int64)
     if weighted:
-        times += np.abs(coder.adaptive(None if given is None else given.times[None] - 1, np.zeros((1, total)), False)[0])
+        times += np.abs(
+            coder.adaptive(None if given is None else given.times[None] - 1, np.zeros((1, total)), False)[0]
+        )
     return Sample(clusters, levels, times)

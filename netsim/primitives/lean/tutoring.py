@@ -103,8 +103,14 @@ def teach(node: Node, hub: Hub) -> Process[Lesson]:
     for batch in range(problem.settings.batches):
         # The first pilot goes half by weight, and half by cost about each site's own mean.
         shares = costs if batch else weights / weights.sum() + costs / (costs.sum() or 1)
-        draws = spread_draws(shares, size, node.rng) if batch else systematic(size * shares / shares.sum(), node.rng.random())
-        originals, times = yield from _pilot(problem, hub, dict(zip(sites[draws > 0].tolist(), draws[draws > 0], strict=True)))
+        draws = (
+            spread_draws(shares, size, node.rng)
+            if batch
+            else systematic(size * shares / shares.sum(), node.rng.random())
+        )
+        originals, times = yield from _pilot(
+            problem, hub, dict(zip(sites[draws > 0].tolist(), draws[draws > 0], strict=True))
+        )
         pool.add(originals, Coreset(space.project(originals), times), centers, ROUNDED_UP * costs.sum())
 
         allowed = SLACK * pool.least_cost
@@ -127,7 +133,9 @@ def teach(node: Node, hub: Hub) -> Process[Lesson]:
             pupil.numbers += range(len(centers), len(centers) + len(fresh))
         centers, before = np.concatenate([centers, fresh]), costs.sum()
         costs = np.array([power_value(pupil.cost) for pupil in pupils.values()])
-        if not _needy(ROUNDED_UP * costs, weights, pool.least_cost).any() or (batch and costs.sum() > PROGRESS * before):
+        if not _needy(ROUNDED_UP * costs, weights, pool.least_cost).any() or (
+            batch and costs.sum() > PROGRESS * before
+        ):
             break
     return Lesson(seed, space, pupils, centers, pool)
 
@@ -153,17 +161,26 @@ def learn(node: Node, spoke: Spoke) -> Process[tuple[int, Space, Pupil, Assignme
         return None
     space = Space.of(problem, seed)
     state = Assignment(space.project(data.points), data.weights, problem.z)
-    scatter = Assignment(state.points, data.weights, problem.z).add((data.weights @ state.points / data.weights.sum())[None])
+    scatter = Assignment(state.points, data.weights, problem.z).add(
+        (data.weights @ state.points / data.weights.sum())[None]
+    )
     pupil = Pupil(weight, np.zeros((0, space.code.d)), power_approx(scatter.total()))
     spoke.send(write_power(introduction, pupil.cost, _likely_scatter(problem, weight)).finish())
     while True:
         kind, body = read_order((yield from spoke.recv()))
         if kind == PILOT:
             yield node.work(own.operations)
-            shares = state.costs() if state.count else state.costs() / state.total() + scatter.costs() / (scatter.total() or 1)
+            shares = (
+                state.costs()
+                if state.count
+                else state.costs() / state.total() + scatter.costs() / (scatter.total() or 1)
+            )
             draws, shuffled = decode(body, Reader.gamma) + 1, node.rng.permutation(len(data))
             times = systematic(shares[shuffled] * (draws * (1 + 1e-12) / shares.sum()), node.rng.random())
-            points, tolerance = data.points[shuffled[times > 0]], _TOLERANCE * own.spread * problem.settings.coarse_centers
+            points, tolerance = (
+                data.points[shuffled[times > 0]],
+                _TOLERANCE * own.spread * problem.settings.coarse_centers,
+            )
             rounded = round_points(points, tolerance, grid_code(problem), points[:0])
             spoke.send(pack(_code_pilot, (rounded, times[times > 0]), draws, problem))
         elif kind == CENTERS:
@@ -189,7 +206,9 @@ def _likely_scatter(problem: Problem, weight: int) -> int:
 def _pilot(problem: Problem, hub: Hub, draws: dict[int, int]) -> Process[tuple[Array, Array]]:
     for site, count in draws.items():
         hub.send(site, order(PILOT, Writer().gamma(count - 1).finish()))
-    replies = [unpack(reply, _code_pilot, int(draws[site]), problem) for site, reply in (yield from hub.gather(draws)).items()]
+    replies = [
+        unpack(reply, _code_pilot, int(draws[site]), problem) for site, reply in (yield from hub.gather(draws)).items()
+    ]
     return np.concatenate([points for points, _ in replies]), np.concatenate([times for _, times in replies])
 
 

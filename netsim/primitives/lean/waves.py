@@ -66,7 +66,10 @@ def make_plan(
     places = {site: place for place, site in enumerate(order)}
     turns = {site: (turn, places[site]) for turn, wave in enumerate(waves) for site in wave}
     by_cost = BY_COST / costs.total if costs.total else 0.0
-    shares = {site: by_cost * costs.of(site) + (1 - by_cost * costs.total) * weights.of(site) / weights.total for site in order}
+    shares = {
+        site: by_cost * costs.of(site) + (1 - by_cost * costs.total) * weights.of(site) / weights.total
+        for site in order
+    }
     return Plan(problem, rates, first, spread, int(rng.integers(2**63)), weights.active, waves, turns, shares)
 
 
@@ -88,7 +91,12 @@ def _read_wave(posts: Posts, plan: Plan, progress: Progress) -> Progress:
     waves = [*progress.waves, Wave.of(progress.model, join(batches))]
     if len(waves) == len(plan.waves):
         return replace(progress, waves=waves)
-    counts, expected = np.array([len(batch.sample) for batch in batches]), np.array([plan.expected(site) for site in posts])
+    counts, expected = (
+        np.array([len(batch.sample) for batch in batches]),
+        np.array([plan.expected(site) for site in posts]),
+    )
     ratio = (counts.sum() + 2) / (expected.sum() + 2)
-    scatter = (np.abs(counts - ratio * expected).sum() + 0.3 * expected.mean()) / (ratio * expected.sum() + expected.mean())
+    scatter = (np.abs(counts - ratio * expected).sum() + 0.3 * expected.mean()) / (
+        ratio * expected.sum() + expected.mean()
+    )
     return Progress(next_model(plan.problem, plan.first, waves, plan.spread, batches), waves, ratio, scatter)
