@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard _fastcore/*.pyx _fastcore/*.pxd _fastcore/*.h)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs studies bench sanitize clean
 
 demo: .venv/installed
 	$(BIN)/netsim run digits-blackboard --out results/digits-blackboard
@@ -17,10 +17,20 @@ lint: .venv/lint-installed
 	$(BIN)/cython-lint _fastcore/*.pyx _fastcore/*.pxd
 	$(BIN)/mypy
 
+docs: .venv/installed
+	$(BIN)/python -X utf8 -c "from netsim.report.catalogue import reference; print(reference(), end='')" > docs/reference.md
+
+studies: .venv/installed
+	$(BIN)/python -m benchmarks.studies
+
+sanitize: .venv/test-installed
+	bash .ci/sanitize
+
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.bits
+	$(BIN)/python -m benchmarks.quality
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	$(PYTHON) -m venv .venv

@@ -301,7 +301,7 @@ cdef class Reader:
     cdef object room(self, count, Py_ssize_t least):
         """An array for `count` codes, refused before it is allocated if the message cannot hold them."""
         count = operator.index(count)
-        self.need(-1 if count < 0 else min(count * least, self.length + 1))
+        self.need(-1 if count < 0 or (count >> 28 and not least) else min(count * least, self.length + 1))
         return np.empty(count, np.int64)
 
     def flag(self):

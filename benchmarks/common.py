@@ -48,7 +48,7 @@ def machine() -> str:
 
 
 def data_sets(folder: Path | None, clusters: Sequence[str], builtin: dict[str, int]) -> dict[str, tuple[Array, int]]:
-    """Built-in sets, and the .npy files of a folder. `clusters` has NAME=K for the files to use; by default all, k = 10."""
+    """Built-in sets, and the .npy files of a folder. `clusters` has NAME=K for those to use; else all, k = 10."""
     sets = {name: (load_builtin(name), k) for name, k in builtin.items()}
     chosen = {name: int(k) for name, _, k in (entry.partition("=") for entry in clusters)}
     for name, k in (chosen or {path.stem: 10 for path in sorted(folder.glob("*.npy"))}).items() if folder else ():

@@ -1,6 +1,5 @@
 """Kernels and the engine, beside scikit-learn, faiss, SimPy and numpy: python -m benchmarks.speed"""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -57,7 +56,7 @@ def usual_simpy() -> float:
     environment = simpy.Environment()
     stores = [simpy.Store(environment), simpy.Store(environment)]
 
-    def carry(target: int, message: bytes) -> Iterator[Any]:
+    def carry(target: int, message: bytes) -> Any:
         yield environment.timeout(0.02)
         stores[target].put(message)
 
@@ -102,7 +101,7 @@ def main() -> None:
         ]
         means = [geometric_mean(ratio for ratio, _ in results) for results in (seeded, assigned)]
         print_table(
-            f"{threads} thread(s): memory {bandwidth / 1e9:.0f} GB/s, arithmetic {arithmetic / 1e9:.0f} G multiply-adds/s",
+            f"{threads} thread(s): memory {bandwidth / 1e9:.0f} GB/s, {arithmetic / 1e9:.0f} G multiply-adds/s",
             [
                 "n × d × centers",
                 "seeding, × scikit-learn",

@@ -45,7 +45,7 @@ class Assignment:
 
     def __init__(self, points: Array, weights: Array | None = None, z: float = 2, wide: bool = False) -> None:
         self.points, self.weights, self.z = points, weights, z
-        self.squared = np.empty(len(points), np.float64 if wide or points.dtype == np.float64 else np.float32)
+        self.squared: Array = np.empty(len(points), np.float64 if wide or points.dtype == np.float64 else np.float32)
         self.labels = np.empty(len(points), np.int32)
         self.count = 0
 

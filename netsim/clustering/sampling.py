@@ -29,7 +29,7 @@ def draw_counts(weights: Array, count: int, rng: np.random.Generator) -> Array:
 
 def systematic(expected: Array, offset: float) -> Array:
     """Whole counts with the given expectations, if `offset` is uniform on [0, 1). Any run of them is off by under 1."""
-    marks = np.floor(expected.cumsum() + offset).astype(np.int64)
+    marks: Array = np.floor(expected.cumsum() + offset).astype(np.int64)
     marks[1:] -= marks[:-1].copy()
     return marks
 

@@ -37,6 +37,11 @@ class PointSet:
     sites: Array | None = None
     notes: list[str] = field(default_factory=list)
 
+    def keep(self, rows: Array) -> None:
+        self.points = self.points[rows]
+        self.weights = None if self.weights is None else self.weights[rows]
+        self.sites = None if self.sites is None else self.sites[rows]
+
 
 def column_ranges(points: Array) -> tuple[Array, Array, bool]:
     """Each column's least and greatest value, and whether all are finite, in one pass."""
@@ -108,9 +113,7 @@ def check_values(data: PointSet, missing: str, source: str, row_name: Callable[[
                 'one). Fill it in, or set data.missing = "drop" to leave such rows out.'
             )
         data.notes.append(f"{source}: {bad.sum():,} rows with a missing or infinite value were dropped.")
-        data.points = data.points[~bad]
-        data.weights = None if data.weights is None else data.weights[~bad]
-        data.sites = None if data.sites is None else data.sites[~bad]
+        data.keep(~bad)
     return data
 
 

@@ -13,6 +13,7 @@ from netsim.files.tables import Row
 
 _HEAD_ROWS = 200
 _CHUNK_CELLS = 500_000
+_TOTALS = ("total", "sum", "grand total", "gesamt")
 
 
 def from_rows(
@@ -28,7 +29,7 @@ def from_rows(
     if options.columns is None and names[0].lower() in ("", "unnamed: 0", "#"):
         roles.leave_out({0}, "unnamed row numbers", names, source, notes)
     columns = {index: _Column(decimal) for index in [*roles.coordinates, roles.weight] if index is not None}
-    lines, sites = [], []
+    lines, sites, last = [], [], [""]
     stream = chain(head, stream)
     while chunk := list(islice(stream, _CHUNK_CELLS // len(names) + 1)):
         for line, cells in chunk:
@@ -39,6 +40,7 @@ def from_rows(
                 )
             cells += [""] * (len(names) - len(cells))
         lines.append(np.array([line for line, _ in chunk]))
+        last = chunk[-1][1]
         by_column = list(zip(*(cells for _, cells in chunk), strict=True))
         for index, column in columns.items():
             column.extend(by_column[index], lines[-1])
@@ -50,8 +52,8 @@ def from_rows(
         roles.leave_out(texts, "text columns", names, source, notes)
         empty = {index for index, column in columns.items() if not column.numbers and not column.texts}
         roles.leave_out(empty, "empty columns", names, source, notes)
-    for index in [*roles.coordinates, roles.weight]:
-        if index is not None and (first := columns[index].first_text):
+    for index, column in columns.items():
+        if index in (*roles.coordinates, roles.weight) and (first := column.first_text):
             raise InputError(
                 f"{source}, line {first[0]}, column {names[index]!r}: {first[1][:40]!r} is not a number. "
                 "Correct it, name the column in data.drop, or set data.decimal or data.header."
@@ -67,6 +69,12 @@ def from_rows(
         None if roles.site is None else np.array(sites, object),
         notes,
     )
+    if len(points) > 2 and points[-1].any() and np.allclose(points[-1], np.nansum(points[:-1], axis=0), 1e-6, 0):
+        if any(cell.strip().lower().startswith(_TOTALS) for cell in last):
+            notes.append(f"{source}: line {numbers[-1]} holds the columns' totals, and was left out.")
+            data.keep(np.arange(len(points) - 1))
+        else:
+            notes.append(f"{source}: line {numbers[-1]} equals the sum of the rows above. If it is a total, remove it.")
     return check_values(data, options.missing, source, lambda row: f"line {numbers[row]}")
 
 
@@ -112,7 +120,9 @@ def _split_header(head: list[Row], options: DataOptions, source: str, notes: lis
     if not head:
         raise InputError(f"{source}: there are no rows. Check the file, and data.skip_rows.")
     body = [cells for _, cells in head[len(head) // 2 :]]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    width = Counter([len(cells) for _, cells in head if any(map(is_number, cells))] + [len(body[-1])]).most_common(1)[
+        0
+    ][0]
     numeric = [
         index
         for index in range(max(map(len, body)))

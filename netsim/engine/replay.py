@@ -94,7 +94,8 @@ class _LoneNode(Node):
 
 def _replay(layout: Layout, protocol: Program, seed: int, name: Hashable, input: Any, params: Any, log: Log) -> None:
     node = _LoneNode(Simulation(layout, seed, limits.EVENTS), name, input, params)
-    node._log = again = []
+    again: Log = []
+    node._log = again
     generator = _logged(protocol, node)
     problem = f"node {name!r} does not replay, so it used something besides its input, seed and inbox"
     for step, entry in enumerate(log):

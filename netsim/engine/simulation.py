@@ -19,7 +19,7 @@ from netsim.engine import diagnosis
 from netsim.engine.board import Board
 from netsim.engine.faults import Faults
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import EDGE_COLUMNS, PARTS, PHASE_COLUMNS, Run
+from netsim.engine.ledger import EDGE_COLUMNS, PARTS, PHASE_COLUMNS, Record, Run
 from netsim.engine.node import Compute, Exchange, Node, Read
 from netsim.engine.trace import Trace
 from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, suggestion
@@ -247,13 +247,15 @@ class Simulation(Core):
 
     def _summary(self) -> Run:
         rank = self.layout.rank
-        edges = [dict(zip(EDGE_COLUMNS, ("bus", "bus", *_load(link)), strict=True)) for link in self.bus] + [
+        edges: list[Record] = [
+            dict(zip(EDGE_COLUMNS, ("bus", "bus", *_load(link)), strict=True)) for link in self.bus
+        ] + [
             dict(zip(EDGE_COLUMNS, (start, end, *_load(self.links.get((rank[start], rank[end])))), strict=True))
             for start, out in self.layout.network.links.items()
             for end in out
         ]
         shares = self.latest._by_phase()
-        phases = []
+        phases: list[Record] = []
         for phase in self.phases.values():
             share = shares.get(phase.name, (0.0,) * len(PARTS))
             if phase.rounds or phase.end or any(share):

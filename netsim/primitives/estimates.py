@@ -47,7 +47,7 @@ class Schedule:
 
     @classmethod
     def of(cls, sites: Sequence[Any], counts: Array) -> "Schedule":
-        times = {sites[index]: int(counts[index]) for index in np.flatnonzero(counts)}
+        times = {sites[index]: int(counts[index]) for index in np.flatnonzero(counts).tolist()}
         return cls(tuple(times), times)
 
 

@@ -24,7 +24,7 @@ class GridCode:
         return writer.uints(points.astype(np.int64) - self.low, self.width)
 
     def read(self, reader: Reader, count: int) -> Array:
-        return (reader.uints(count * self.d, self.width) + self.low).reshape(count, self.d).astype(np.float64)
+        return np.asarray(reader.uints(count * self.d, self.width) + self.low, np.float64).reshape(count, self.d)
 
 
 @dataclass(frozen=True)

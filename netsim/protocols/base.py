@@ -49,7 +49,7 @@ class LeanSettings(Settings):
 
 def lean_oversampling(sites: int) -> float:
     """Even spacing helps only within a site, so the more sites, the more samples a small, far cluster needs."""
-    return min(max(1.25, (sites / 32) ** 0.4), 4)  # type: ignore[no-any-return]
+    return min(max(1.25, (sites / 32) ** 0.4), 4)
 
 
 class SamplingSettings(Settings):

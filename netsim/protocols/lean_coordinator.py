@@ -34,7 +34,7 @@ _FAR = 3  # times a point's distance to its center
 
 class LeanCoordinatorSettings(LeanSettings):
     waves: int = Field(3, ge=1, le=100)
-    """Groups in which the sites sample, at two rounds each. With fewer, the step has to be finer, and costs more bits."""
+    """Groups in which the sites sample, at two rounds each. With fewer, steps are finer and cost more bits."""
     few_centers: bool = True
     """Tell sites only as many centers as a constant factor needs, and not all k of each batch."""
     projection: bool = True
@@ -42,7 +42,6 @@ class LeanCoordinatorSettings(LeanSettings):
 
 
 def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
-    problem: Problem = node.params
     with node.phase("centers"):
         lesson = yield from tutoring.teach(node, hub)
     with node.phase("cluster sizes"):

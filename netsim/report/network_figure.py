@@ -27,7 +27,7 @@ def network_figure(network: Record, coordinator: str | None = None) -> Figure:
     places = _on_bus(count) if network["bus"] is not None else _layout(network, ends)
     width, height = np.ptp(places, axis=0) + 1e-9
     figure = new_figure(min(max(WIDTH * 0.8 * height / width + 0.8, 2.6), 6))
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     axes.set_axis_off()
     if network["bus"] is not None:
         stubs = [[(x, 0), (x, y)] for x, y in places] + [[(-0.02, 0), (1.02, 0)]]

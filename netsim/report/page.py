@@ -34,7 +34,10 @@ def write_page(source: Path, target: Path, pdf: bool = False) -> None:
         if (source / "sweep.json").exists():
             record = read_json(source / "sweep.json")
             comparison = Comparison(record)
-            heading = {"title": f"{record['name']}: {len(record['rows'])} runs", "statements": comparison.statements()}
+            heading: Record = {
+                "title": f"{record['name']}: {len(record['rows'])} runs",
+                "statements": comparison.statements(),
+            }
             sections = _sweep_sections(record, comparison)
         else:
             record = read_json(source / "result.json")
@@ -44,8 +47,9 @@ def write_page(source: Path, target: Path, pdf: bool = False) -> None:
         images = {}
         for section in sections:
             if section.figure:
-                for kind in ("pdf", "svg") if pdf else ("svg",):
-                    save(section.figure, path := target / "figures" / f"{section.name}.{kind}")
+                save(section.figure, path := target / "figures" / f"{section.name}.svg")
+                if pdf:
+                    save(section.figure, path.with_suffix(".pdf"))
                 images[section.name] = base64.b64encode(path.read_bytes()).decode()
     template = Environment(autoescape=True).from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
     page = template.render(record=record, sections=sections, images=images, most=_MOST_ROWS, **heading)

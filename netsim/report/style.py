@@ -60,7 +60,8 @@ def format_axis(axis: Any, kind: Kind) -> None:
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=8))
         axis.set_minor_formatter(NullFormatter())
-    words = (
-        (lambda value: f"{value:,.6g}") if kind == "number" else lambda value: spell(value, kind) if value >= 0 else ""
-    )
-    axis.set_major_formatter(FuncFormatter(lambda value, _: words(value)))
+
+    def words(value: float, _: object) -> str:
+        return f"{value:,.6g}" if kind == "number" else spell(value, kind) if value >= 0 else ""
+
+    axis.set_major_formatter(FuncFormatter(words))

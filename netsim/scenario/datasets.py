@@ -31,16 +31,14 @@ class Dataset:
 
     def __init__(self, data: Data) -> None:
         loaded = _load(data)
+        if loaded.weights is not None and not loaded.weights.all():
+            loaded.keep(loaded.weights > 0)  # a point of no weight changes no cost, and must not stretch the grid
         self.columns, self.notes, self.sites = loaded.columns, loaded.notes, loaded.sites
         self.points, self.weights = loaded.points, loaded.weights
-        if not len(self.points) or (self.weights is not None and not self.weights.any()):
+        if not len(self.points):
             raise InputError(
                 f"{data.file or 'data'}: there are no points of positive weight. Check the rows and weights."
             )
-        if self.weights is not None and not self.weights.all():
-            kept = self.weights > 0  # a point of no weight changes no cost, and must not stretch the grid
-            self.points, self.weights = self.points[kept], self.weights[kept]
-            self.sites = None if self.sites is None else self.sites[kept]
         self.scaling = None
         if data.scale != "none":
             self.points, *self.scaling = scale_columns(self.points, data.scale)

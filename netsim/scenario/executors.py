@@ -41,7 +41,7 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
 
     A concurrent.futures pool would fail every pending run instead, and outlives a parent that is killed.
     """
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     waiting = list(reversed(tasks))
     workers: dict[Any, Any] = {}
     busy: dict[Any, Task] = {}
@@ -49,7 +49,7 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
     def hire() -> Any:
         ours, theirs = context.Pipe()
         threads = max(1, available_processors() // jobs)
-        workers[ours] = context.Process(target=_work, args=(theirs, os.getpid(), threads))  # type: ignore[attr-defined]
+        workers[ours] = context.Process(target=_work, args=(theirs, os.getpid(), threads))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # numpy's BLAS has threads, and handles a fork itself
             workers[ours].start()
@@ -64,10 +64,11 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
         for _ in range(min(jobs, len(tasks))):
             assign(hire())
         while busy:
-            for line in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for line in ready:
                 task, alive = busy.pop(line), True
                 try:
-                    row = line.recv()  # type: ignore[union-attr]
+                    row = line.recv()
                 except (EOFError, OSError):
                     workers[line].join()
                     row, alive = (

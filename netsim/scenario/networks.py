@@ -15,7 +15,8 @@ from netsim.topology.reader import list_file, list_topohub
 def build_network(topology: Topology, seed: int, sites: int | None = None) -> tuple[Network, object]:
     """The network, connected or not, and the coordinator that it or the scenario names."""
     reading = {field.name: getattr(topology, field.name) for field in fields(ReadOptions)}
-    options = ReadOptions(**reading | {"header": topology.header_row})
+    reading["header"] = topology.header_row
+    options = ReadOptions(**reading)
     graph = topology.graph
     if topology.kind:
         settings = {key: value for key in GENERATOR_KEYS[1:] if (value := getattr(topology, key)) is not None}
@@ -42,8 +43,9 @@ def build_network(topology: Topology, seed: int, sites: int | None = None) -> tu
     for given, change in topology.nodes.items():
         values = {key: value for key, value in change if value is not None}
         name = network.find(given, f"topology.nodes.{given}")
-        role = {} if change.router is None else {"site": not change.router}
-        network.nodes[name] = replace(network.nodes[name], **values, **role)
+        if change.router is not None:
+            values["site"] = not change.router
+        network.nodes[name] = replace(network.nodes[name], **values)
     implied = None if graph is None else graph.graph.get("coordinator")
     return network, implied if topology.coordinator is None else topology.coordinator
 

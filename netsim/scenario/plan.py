@@ -82,8 +82,9 @@ def make_plan(document: Document) -> Plan:
         }
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
-    settings = settings or scenario.protocol.settings
-    return Plan(scenario.model_copy(update=changes), settings, document.name, document.notes)
+    return Plan(
+        scenario.model_copy(update=changes), settings or scenario.protocol.settings, document.name, document.notes
+    )
 
 
 def _validate(model: type[Model], tables: Tables, document: Document, prefix: tuple[str, ...] = ()) -> Model:
@@ -158,9 +159,7 @@ def _complete_topology(topology: Topology, data: Data | None, folder: Path) -> T
         changes["file"] = str(shipped.resolve() if not path.exists() and shipped.is_file() else path)
     for key in _given(topology, GENERATOR_KEYS):
         if key not in allowed:
-            raise InputError(
-                f"topology.{key}: this does not apply to {changes.get('kind', sources[0] if sources else '')}. Remove it."
-            )
+            raise InputError(f"topology.{key}: this does not apply to {changes.get('kind') or sources[0]}. Remove it.")
     return topology.model_copy(update=changes)
 
 

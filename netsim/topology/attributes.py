@@ -40,13 +40,13 @@ Stated = dict[tuple[Hashable, Hashable], Attributes]
 
 
 @lru_cache(maxsize=1024)
-def _meaning(name: str) -> tuple[str, str] | None:
+def meaning_of(name: str) -> tuple[str, str] | None:
     """The attribute and unit that a name such as `delay_ms` or `Bandwidth (Mbit/s)` stands for."""
     match = _NAME.fullmatch(name.strip())
     if not match:
         return None
     attribute = _ALIASES.get(match[1].lower(), match[1].lower())
-    return (attribute, match[2]) if not match[2] or unit_factor(match[2], _KINDS[attribute]) else None  # type: ignore[arg-type]
+    return (attribute, match[2]) if not match[2] or unit_factor(match[2], _KINDS[attribute]) else None
 
 
 class LinkReader:
@@ -93,7 +93,7 @@ class LinkReader:
         for name, value in given.items():
             if value is None or (isinstance(value, str) and not value):
                 continue
-            if meaning := _meaning(str(name)):
+            if meaning := meaning_of(str(name)):
                 try:
                     values[meaning[0]] = self._value(*meaning, value)
                 except ValueError as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 from netsim.errors import InputError
 from netsim.files.numbers import MISSING, parse_number
 from netsim.files.tables import Row, TextTable
+from netsim.topology.attributes import meaning_of
 from netsim.topology.listing import Attributes, Listing, ReadOptions
 from netsim.topology.units import unit_factor
 
@@ -24,7 +25,7 @@ def parse_edge_list(text: str, listing: Listing, path: Path, options: ReadOption
     if re.search(r"^\S+ \S+ \{.*\}$", text[:2000], re.MULTILINE):
         _parse_dictionaries(text, listing)
         return
-    table = TextTable(text, path, options, "topology")
+    table = TextTable(text.replace("\u00a0", " "), path, options, "topology")
     rows = iter(table)
     head = list(islice(rows, _TITLE_ROWS))
     start, header = _find_header(head, listing, options)
@@ -67,6 +68,8 @@ def _find_header(head: list[Row], listing: Listing, options: ReadOptions) -> tup
             if first in plain and second in plain:
                 names[plain.index(first)], names[plain.index(second)] = "source", "target"
                 return index + 1, names
+        if index == 0 and plain[0] == "source" and _names_attributes(names[1:]) and options.header is None:
+            raise InputError(f"{listing.source}: the header has a source but no target. Name the other end `target`.")
     start = next((index for index, (_, cells) in enumerate(head) if not _is_title(cells, head)), 0)
     if start:
         listing.notes.append(f"The text above line {head[start][0]} was read as a title.")
@@ -81,6 +84,10 @@ def _find_header(head: list[Row], listing: Listing, options: ReadOptions) -> tup
         )
         return start + 1, ["source", "target"]
     return start, None
+
+
+def _names_attributes(names: list[str]) -> bool:
+    return bool(names) and all(map(meaning_of, names))
 
 
 def _is_title(cells: list[str], head: list[Row]) -> bool:

@@ -127,7 +127,7 @@ def _positions(
         raise InputError(
             f'{source.source}: some coordinates lie outside ±180 and ±90. Set topology.coordinates = "plane".'
         )
-    # In a file, `pos` is TopoHub's (longitude, latitude), unless it looks like a layout: a unit square or whole numbers.
+    # In a file, `pos` is TopoHub's (longitude, latitude), unless it looks like a layout: small or whole numbers.
     numbers = [number for pair in found.values() for number in pair]
     layout = max(map(abs, numbers)) <= 2 or all(number.is_integer() for number in numbers)
     likely = fields in _DEGREES or (fields == ("pos",) and source.from_file and not layout)

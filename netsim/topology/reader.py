@@ -62,7 +62,7 @@ def _parse_node_link(document: Any, listing: Listing) -> None:
     listing.directed = parts.get("directed") is True
 
     def identity(value: Any) -> Hashable:
-        return str(value) if isinstance(value, list | dict) else value  # type: ignore[no-any-return]
+        return str(value) if isinstance(value, list | dict) else value
 
     # Without ids, links name nodes by their names, or else by their positions, as in D3.
     by_name = any(isinstance(link.get("source"), str) for link in links)

@@ -46,18 +46,22 @@ class Briefing:
 
 def code_briefing(coder: Coder, given: Briefing | None, common: Common) -> Briefing:
     problem, crowd = common.problem, math.log2(common.sites)
-    weight = number(coder, given and given.weight, common.weight + crowd, 1) if problem.weighted else octaves(problem.n)
+    weight = (
+        number(coder, given.weight if given else None, common.weight + crowd, 1)
+        if problem.weighted
+        else octaves(problem.n)
+    )
     cost = None
-    if common.cost is not None or coder.uniform(given and given.cost is not None, (), 2):
+    if common.cost is not None or coder.uniform(given.cost is not None if given else None, (), 2):
         near = weight if common.cost is None else common.cost + crowd - 0.5
-        cost = number(coder, given and given.cost, near, 0.7 if common.cost else 20)
+        cost = number(coder, given.cost if given else None, near, 0.7 if common.cost else 20)
     length = 0.0 if cost is None else (cost - weight) / problem.z - math.log2(problem.d) / 2
-    step = number(coder, given and given.step, max(2 * length - 1, 0), 1.5)
-    deviations = []
+    step = number(coder, given.step if given else None, max(2 * length - 1, 0), 1.5)
+    deviations: list[int] = []
     for axis in range(0 if common.projected else problem.d):
         near = deviations[-1] if deviations else length - step / 2
         deviations.append(number(coder, None if given is None else given.deviations[axis], near, 0.4))
-    sizes = coder.bell(given and given.sizes, np.full(int(common.small.sum()), weight - 8.0), 3.0, 0.5)
+    sizes = coder.bell(given.sizes if given else None, np.full(int(common.small.sum()), weight - 8.0), 3.0, 0.5)
     return Briefing(weight, cost, step, np.array(deviations), sizes)
 
 

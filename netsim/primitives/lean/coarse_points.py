@@ -50,13 +50,13 @@ def _step(level: int) -> float:
 
 def code_points(coder: Coder, given: Rounded | None, count: int, space: GridCode, known: Array) -> Array:
     """The points as the receiver sees them."""
-    level = min(max(2 * space.width - number(coder, given and 2 * space.width - given.level, 7, 4), 0), 128)
+    level = min(max(2 * space.width - number(coder, 2 * space.width - given.level if given else None, 7, 4), 0), 128)
     shape, step, cells = (count, space.d), _step(level), int(2**space.width / _step(level) + 1.5)
-    offsets = given and given.offsets
+    offsets = given.offsets if given else None
     origins: Array | float = 0
-    if len(known) and coder.uniform(given and given.anchors is not None, (), 2):
-        origins = known[coder.uniform(given and given.anchors, (count,), len(known))]
-    elif not space.low and coder.uniform(given and _flat_is_shorter(given.offsets, cells), (), 2):
+    if len(known) and coder.uniform(given.anchors is not None if given else None, (), 2):
+        origins = known[coder.uniform(given.anchors if given else None, (count,), len(known))]
+    elif not space.low and coder.uniform(_flat_is_shorter(given.offsets, cells) if given else None, (), 2):
         return np.asarray(origins + step * coder.uniform(offsets, shape, cells), np.float64)
     return np.asarray(origins + step * coder.adaptive(offsets, np.zeros(shape), True), np.float64)
 

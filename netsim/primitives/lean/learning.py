@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array
-from netsim.clustering.solvers import fit
 from netsim.primitives.lean.decoded import Wave, group_sums, group_variances, join, spread_of
 from netsim.primitives.lean.residuals import Batch, Model, allowed_noise, step_for
 from netsim.primitives.lean.strata import LEVELS, Sample, Shares, code_sample

@@ -23,7 +23,7 @@ class Pool:
         self.rates: list[Callable[[Array], Array]] = []  # each pilot's draws for a unit of weight at a point
 
     def add(self, originals: Array, drawn: Coreset, centers: Array, cost: float) -> None:
-        """`drawn` has the points in the sites' space, and how often each came up, by its share of `cost` under `centers`.
+        """`drawn` has the points in the sites' space, and how often each came up, by its `cost` under `centers`.
 
         With no centers yet, half the draws went by weight and half by cost about the sites' own means.
         """

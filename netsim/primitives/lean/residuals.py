@@ -101,7 +101,7 @@ def step_for(deviations: Array, noise: float) -> float:
 
 
 def allowed_noise(problem: Problem, spread: float, factor: float) -> float:
-    """The energy that rounding may add to a point whose squared distance to its center is `spread`: factor × ε of it."""
+    """The energy that rounding may add to a point: factor × ε of `spread`, its squared distance to its center."""
     values = min(problem.samples, problem.n) * problem.d
     # Rounding errors have to average out, which takes enough values, and enough points for each center.
     loosened = min(problem.epsilon, _COARSEST * (problem.epsilon / _COARSEST) ** 0.15)

@@ -146,7 +146,7 @@ def _needy(costs: Array, weights: Array, least: float) -> Array:
         cheapest = np.argsort(costs, kind="stable")
         return np.isin(np.arange(len(costs)), cheapest[costs[cheapest].cumsum() > SLACK * least / 2])
     hot: Array = costs > _HOT * max(least, np.median(costs / weights) * weights.sum()) * weights / weights.sum()
-    return hot & (costs[hot].sum() > _HOT_SHARE * max(costs.sum(), _CLOSE * least))
+    return hot & bool(costs[hot].sum() > _HOT_SHARE * max(costs.sum(), _CLOSE * least))
 
 
 def learn(node: Node, spoke: Spoke) -> Process[tuple[int, Space, Pupil, Assignment, int, Bits] | None]:
@@ -223,5 +223,5 @@ def _code_pilot(coder: Coder, given: tuple[Rounded, Array] | None, draws: int, p
 
 def _code_centers(coder: Coder, given: Rounded | None, most: int, space: GridCode, first: Array) -> Array:
     """Later centers may be coded against the `first`, which every site has."""
-    count = int(coder.uniform(given and len(given.offsets) - 1, (), most)) + 1
+    count = int(coder.uniform(len(given.offsets) - 1 if given else None, (), most)) + 1
     return code_points(coder, given, count, space, first)

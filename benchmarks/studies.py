@@ -1,0 +1,61 @@
+"""Run every bundled study into results/, and print the figures that docs/studies.md quotes."""
+
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.common import print_table
+from netsim.report import commands
+from netsim.scenario.document import Document, bundled_scenarios
+
+
+def means(name: str, row: str, measure: str, **only: Any) -> Any:
+    """A row for each value of the key `row`, and a column for each protocol or setting compared."""
+    runs = pd.read_csv(f"results/{name}/runs.csv")
+    for key, value in only.items():
+        runs = runs[runs[f"topology.{key}"] == value]
+    return runs.pivot_table(measure, row, runs.columns[0], sort=False)
+
+
+def show(title: str, table: Any, style: str) -> None:
+    rows = [[label, *(format(value, style) for value in values)] for label, *values in table.itertuples()]
+    print_table(title, [table.index.name, *table.columns], rows)
+
+
+def paper(name: str, ours: str, theirs: str) -> None:
+    cost, assumed, real = (means(name, "protocol.c", measure) for measure in ("summary_cost", "paper_bits", "bits"))
+    columns = {
+        f"cost, as / {theirs}": cost["as"] / cost[theirs],
+        f"cost, {ours} / {theirs}": cost[ours] / cost[theirs],
+        "times fewer bits, the paper's accounting": assumed[theirs] / assumed[ours],
+        "times fewer bits, as sent": real[theirs] / real[ours],
+    }
+    show(name, pd.DataFrame(columns), ".2f")
+
+
+def main() -> None:
+    for name in bundled_scenarios():
+        if "sweep" in Document.of(name).tables:
+            commands.sweep(name, [], None, None, None)
+    for data in ("digits", "gaussians"):
+        paper(f"paper-blackboard-{data}", "eas", "mp")
+        paper(f"paper-coordinator-{data}", "eas-jl", "as")
+    for measure, style in (("time", ".3g"), ("bits", ",.0f"), ("rounds", ".0f")):
+        show(f"lazy-vs-batched: {measure}", means("lazy-vs-batched", "topology.latency", measure), style)
+        show(
+            f"morris-vs-direct, 5 ms: {measure}",
+            means("morris-vs-direct", "topology.sites", measure, latency="5 ms"),
+            style,
+        )
+    for name, key in (
+        ("sites", "topology.sites"),
+        ("dimension", "data.d"),
+        ("k", "protocol.k"),
+        ("epsilon", "protocol.epsilon"),
+    ):
+        bits = means(f"growth-{name}", key, "bits")
+        show(f"growth-{name}: bits over balcan's", bits.div(bits["balcan"], axis=0).drop(columns="balcan"), ".3g")
+
+
+if __name__ == "__main__":
+    main()

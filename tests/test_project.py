@@ -1,0 +1,75 @@
+"""The docs' examples run, the bundled scenarios are sound, and the imports point one way."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import netsim
+from netsim.report.catalogue import reference
+from netsim.scenario.document import Document, bundled_scenarios
+from netsim.scenario.expansion import expand
+from netsim.scenario.runner import execute
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+USES = {
+    "report": {"scenario"},
+    "scenario": {"protocols", "data"},
+    "protocols": {"primitives"},
+    "primitives": {"engine", "clustering"},
+    "engine": {"topology", "wire"},
+    "topology": {"files"},
+    "data": {"files"},
+    "clustering": set(),
+    "wire": set(),
+    "files": set(),
+}
+
+
+@pytest.mark.parametrize("package", USES)
+def test_imports_point_one_way(package):
+    def below(name):
+        return {name}.union(*map(below, USES[name]))
+
+    for path in (ROOT / "netsim" / package).rglob("*.py"):
+        modules = [
+            node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
+        ]
+        assert {module.split(".")[1] for module in modules if module.startswith("netsim.")} <= below(package) | {
+            "errors"
+        }, path
+
+
+def test_docstring_examples():
+    modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(netsim.__path__, "netsim.")]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(result.attempted for result in results) > 8 and not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_and_links(page, capsys, tmp_path, monkeypatch):
+    """A `print` in a Python example has its output in a comment. A TOML example is a whole scenario."""
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, names)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
+    for code in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
+        assert expand(Document(tomllib.loads(code), from_file=True))[1]
+    assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!http)([^)#]+)", text))
+
+
+def test_the_reference_matches_the_schema():
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == reference(), "run `make docs`"
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_bundled_scenarios(name):
+    keys, points = expand(Document.of(name))
+    assert execute(points[0].plan).distortion < (float("inf") if keys else 1.1)
