@@ -21,7 +21,7 @@ SHARED_IDEAS: list[dict[str, Any]] = [
     {switch: False} for switch in ("coarse_samples", "coarse_centers", "systematic", "restore", "widen")
 ]
 IDEAS: dict[str, list[dict[str, Any]]] = {
-    "lean-blackboard": [*SHARED_IDEAS, {"decorrelate": False}, {"audit": False}, {"waves": 3}, {"waves": 1}],
+    "lean-blackboard": [*SHARED_IDEAS, {"audit": False}, {"waves": 3}, {"waves": 1}],
     "lean-coordinator": [*SHARED_IDEAS, {"few_centers": False}, {"projection": False}, {"waves": 1}],
 }
 
@@ -49,7 +49,7 @@ def bits_to_reach(points: Array, k: int, protocol: dict[str, Any], seeds: int, s
     while step > 0 and at(step)["distortion"] <= TARGET:
         step -= 1
     while at(step)["distortion"] > TARGET:
-        if (step := step + 1) > 16:
+        if (step := step + 1) > (start + 6 if start else 16):
             return dict.fromkeys(("bits", "cost", "rounds"), math.inf) | {"step": 16}
     after, before = at(step), at(max(step - 1, 0))
     share = (TARGET - after["distortion"]) / (before["distortion"] - after["distortion"]) if step else 0
@@ -104,6 +104,9 @@ def main() -> None:
             }
             ratios = [runs[key]["bits"] / found[name][key]["bits"] for key in sets]
             setting = ", ".join(f"`{key} = {str(value).lower()}`" for key, value in idea.items())
+            if math.inf in ratios:
+                rows.append([setting, f"never reaches {TARGET} on {ratios.count(math.inf)} of {len(sets)}", "", ""])
+                continue
             rounds = np.mean([run["rounds"] for run in runs.values()])
             rows.append(
                 [setting, f"{geometric_mean(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}", f"{rounds:.0f}"]

@@ -84,4 +84,4 @@ def test_rounding_is_unbiased_and_knows_its_own_noise(learnt):
     message = pack(code_batch, (sample, np.tile(point, (count, 1))), *arguments, np.random.default_rng(1))
     wave = Wave.of(model, unpack(message, code_batch, *arguments, np.random.default_rng(1)))
     assert wave.points.mean(axis=0) == pytest.approx(point, abs=0.08)
-    assert wave.points.var(axis=0) == pytest.approx(wave.noise_along(None)[0], rel=0.1)
+    assert wave.points.var(axis=0) == pytest.approx(wave.noise[0], rel=0.1)

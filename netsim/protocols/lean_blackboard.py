@@ -23,8 +23,6 @@ from netsim.protocols.base import LeanSettings, Protocol, lean_oversampling
 class LeanBlackboardSettings(LeanSettings):
     waves: int = Field(7, ge=1, le=100)
     """Rounds of samples, each coded with what the earlier ones taught. Fewer waves cost more bits."""
-    decorrelate: bool = True
-    """Round samples along the principal axes of the earlier ones."""
     audit: bool = True
     """Spend a round on the true cost of a solution fitted to the samples, and match the coreset to it."""
 

@@ -32,7 +32,7 @@ class Wave:
     model: Model
     batch: Batch
     points: Array
-    noise: Array  # the rounding's variance along each of the model's axes, in squared steps
+    noise: Array  # the rounding's variance in each coordinate of each point
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Wave":
@@ -43,17 +43,11 @@ class Wave:
         # Over the dither v, 2qv averages to f(1 − f); and where offsets are small, so does the share of nonzero q.
         moved = (symbols != 0).sum(axis=0) / count
         blend = -np.expm1(-6 * moved - 20 * moved**2) * (not model.exact)
-        offsets = model.steps(batch.sample, batch.weights) * (symbols - blend * dithers)
         noise = blend**2 / 12 + (1 - blend) * (2 * (symbols.clip(-1, 1) * dithers).sum(axis=0) / count).clip(0, 0.25)
-        return cls(model, batch, model.means[batch.sample.clusters] + model.unrotate(offsets), noise)
-
-    def noise_along(self, basis: Array | None) -> Array:
-        """Each sample's rounding variance along the given axes."""
-        own = self.model.basis
-        turn = own if basis is None else basis.T if own is None else basis.T @ own
-        profile = self.noise if turn is None else turn**2 @ self.noise
-        noise: Array = self.model.steps(self.batch.sample, self.batch.weights) ** 2 * profile
-        return noise
+        steps = model.steps(batch.sample, batch.weights)
+        return cls(
+            model, batch, model.means[batch.sample.clusters] + steps * (symbols - blend * dithers), steps**2 * noise
+        )
 
 
 def group_sums(groups: Array, values: Array, count: int) -> Array:

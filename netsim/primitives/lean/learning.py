@@ -12,7 +12,6 @@ from netsim.primitives.problem import Problem
 from netsim.wire.arithmetic import Coder
 
 NOISE_FACTOR = 4  # rounding adds 4ε of the cost: coarser steps save bits a sample, but need as many more samples
-_WIDEST_ROTATION = 1024  # dimensions; beyond it the eigenvectors cost more time than they save bits
 _PRIOR = 3  # samples' worth of trust in a pooled figure, when a cluster has few of its own
 _CURVES = ((0.03, 1.0), (0.15, 0.9), (0.4, 0.75), (0.8, 0.55), (1.0, 0.35), (1.0, 0.2))
 _SHARPNESSES = (1.4, 0.1, 0.4, 2.5, 4.0)
@@ -28,7 +27,7 @@ def first_model(problem: Problem, centers: Array, spread: float, unit: float, sh
 
 
 def next_model(problem: Problem, first: Model, waves: list[Wave], spread: float, latest: list[Batch]) -> Model:
-    """Each cluster's mean, the principal axes, the spread along each, and the strata's shares."""
+    """Each cluster's mean, its spread along each axis, and the strata's shares."""
     seen, points = join([wave.batch for wave in waves]), np.concatenate([wave.points for wave in waves])
     clusters, weights, count, k = seen.sample.clusters, seen.weights, len(points), len(first.means)
     model = replace(first, shares=_learn_shares(first.shares, seen, latest))
@@ -39,37 +38,20 @@ def next_model(problem: Problem, first: Model, waves: list[Wave], spread: float,
     # The center counts as a few samples, so that a cluster seen once does not just predict that sample.
     members = np.bincount(clusters, minlength=k)[:, None]
     shifts = group_sums(clusters, (points - first.means[clusters]) * weights[:, None], k)
-    means = first.means + shifts / np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None] * members / (
-        members + _PRIOR
-    )
+    shifts /= np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None]
+    means = first.means + shifts * members / (members + _PRIOR)
     stretch = replace(first, step=2).stretch(weights / seen.sample.times)
     offsets = (points - means[clusters]) / stretch * np.sqrt(1 + 2 / (members + _PRIOR))[clusters]
     if step_for(np.sqrt((offsets**2).mean(axis=0)), noise) == 1:
         model, offsets = replace(model, means=np.rint(means), step=1.0), offsets * stretch
         squares = offsets**2
     else:
-        basis, squares = _principal_axes(offsets) if problem.settings.decorrelate else (None, offsets**2)
-        squares = squares - np.concatenate([wave.noise_along(basis) for wave in waves]) / stretch**2
-        model = replace(model, means=means, basis=basis, step=2.0)
+        squares = offsets**2 - np.concatenate([wave.noise for wave in waves]) / stretch**2
+        model = replace(model, means=means, step=2.0)
     pooled = np.maximum(squares.mean(axis=0), 0.03 * np.abs(squares).mean(axis=0)) + first.step**2 / (50 * count)
     variances = group_variances(2 * clusters + np.minimum(seen.sample.levels, 1), squares, 2 * k, pooled, _PRIOR)
     step = 1.0 if model.exact else max(step_for(np.sqrt(pooled), noise), 1.25)
     return replace(model, step=step, deviations=np.sqrt(variances).reshape(k, 2, -1), curve=_best_curve(waves[-1]))
-
-
-def _principal_axes(offsets: Array) -> tuple[Array | None, Array]:
-    """The axes, and the squared offsets along them, scaled to what unseen samples would show."""
-    count, d = offsets.shape
-    lengths = (offsets**2).sum(axis=1, keepdims=True)
-    if not 1 < d <= _WIDEST_ROTATION or not lengths.any():
-        return None, offsets**2
-    # No single far sample may set an axis, and with few samples the correlations are mostly chance.
-    tamed = offsets / np.sqrt(1 + lengths / (4 * lengths.mean()))
-    scatter = tamed.T @ tamed
-    variances, basis = np.linalg.eigh(scatter + np.diag(scatter.diagonal()) * (0.6 * d / count))
-    variances = np.maximum(variances, 0) * (lengths.mean() / variances.sum())
-    squares = (offsets @ basis) ** 2
-    return basis, squares / np.maximum(squares.mean(axis=0), 1e-300) * variances
 
 
 def _best_curve(wave: Wave) -> tuple[float, float]:

@@ -19,7 +19,7 @@ class Model:
     """What both ends expect of a sample. Lengths are those of a sample of weight `unit`.
 
     A lighter sample matters less, so its step is coarser, by the square root of the ratio. A step of 1 is exact:
-    the means are then grid points, the axes are the grid's, and there is no dither.
+    the means are then grid points, and there is no dither.
     """
 
     means: Array  # for each cluster
@@ -27,7 +27,6 @@ class Model:
     unit: float
     shares: Shares
     deviations: Array | None  # by cluster, level (0 or above) and axis; None has each message learn its own chances
-    basis: Array | None = None  # columns are the axes along which offsets are rounded; None is the grid's own
     curve: tuple[float, float] = (0.4, 0.75)  # the bell curve's share of heavy tails, and its scale over the deviation
 
     @property
@@ -45,12 +44,6 @@ class Model:
 
     def _repeats(self, sample: Sample) -> Array | float:
         return 1.0 if self.exact else np.sqrt(sample.times)[:, None]
-
-    def rotate(self, offsets: Array) -> Array:
-        return offsets if self.basis is None else offsets @ self.basis
-
-    def unrotate(self, offsets: Array) -> Array:
-        return offsets if self.basis is None else offsets @ self.basis.T
 
     def code_symbols(self, coder: Coder, symbols: Array | None, sample: Sample, dithers: Array) -> Array:
         if self.deviations is None:
@@ -84,7 +77,7 @@ def code_batch(
     dithers = np.full(shape, 0.5) if model.exact else shared.random(shape)
     symbols = None
     if given:
-        offsets = model.rotate(given[1] - model.means[sample.clusters])
+        offsets = given[1] - model.means[sample.clusters]
         symbols = np.floor(offsets / model.steps(sample, weights) + dithers)
     return Batch(sample, weights, model.code_symbols(coder, symbols, sample, dithers), dithers)
 

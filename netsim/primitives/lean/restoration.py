@@ -13,7 +13,7 @@ from netsim.primitives.problem import Problem
 # A solution fitted to m samples looks cheaper on them than it is, by about 3.2 k/m. Widening the clusters shifts part
 # of that error onto all other solutions, which had none.
 OVERFIT = 3.2
-_MOST_WIDENING = 0.22  # of ε. Up to 0.7 would save more bits, but by hiding that the fitted solution is a poor one.
+_MOST_WIDENING = 0.15  # of ε. Up to 0.7 would save more bits, but by hiding that the fitted solution is a poor one.
 _LABELINGS = 3
 _STRAY = 6  # a squared offset this many times the variance is no noise, and is not shrunk in proportion
 _MOST_STRETCH = 0.15  # of a point's distance to its center; a larger gap is a missed outlier, not a wrong spread
@@ -45,7 +45,7 @@ class Draft:
             return self
         model, points, weights = waves[-1].model, self.coreset.points, self.coreset.weights
         noise, stretch = (
-            np.concatenate([wave.noise_along(model.basis) for wave in waves]),
+            np.concatenate([wave.noise for wave in waves]),
             np.concatenate([model.stretch(wave.batch.weights / wave.batch.sample.times) for wave in waves]) ** 2,
         )
         far = np.concatenate([wave.batch.sample.levels for wave in waves]) > 0
@@ -53,7 +53,7 @@ class Draft:
         for labels in labelings:
             count = int(labels.max()) + 1
             masses = np.maximum(np.bincount(labels, weights, count), 1e-300)[:, None]
-            offsets = model.rotate(points - (group_sums(labels, points * weights[:, None], count) / masses)[labels])
+            offsets = points - (group_sums(labels, points * weights[:, None], count) / masses)[labels]
             squares, groups = offsets**2 / stretch, 2 * labels + far
             variances = group_variances(groups, squares, 2 * count, squares.mean(axis=0), 1.5)[groups]
             variances = np.maximum(variances, squares / _STRAY) * stretch
@@ -65,7 +65,7 @@ class Draft:
         if not length:
             return self
         amount = (reach - np.sqrt(max(reach**2 - length * share * (weights @ noise.sum(axis=1)), 0))) / length
-        return replace(self, coreset=Coreset(points - min(amount, 2) * model.unrotate(pulls), weights))
+        return replace(self, coreset=Coreset(points - min(amount, 2) * pulls, weights))
 
     def overfit(self, problem: Problem) -> tuple[float, float]:
         """The share by which a fitted solution looks too cheap, and the part of that to make up by widening."""
@@ -82,7 +82,7 @@ class Draft:
         add as much noise again, and see (simulation-extrapolation, after Cook and Stefanski, 1994).
         """
         points, weights = self.coreset.points, self.coreset.weights
-        deviations = np.sqrt(np.concatenate([wave.noise_along(None) for wave in waves]))
+        deviations = np.sqrt(np.concatenate([wave.noise for wave in waves]))
         felt, added, labelings = 0.0, 0.0, []
         for _ in range(_LABELINGS):
             other, noise = deviations * rng.normal(size=(2, *points.shape))
