@@ -74,9 +74,25 @@ static void *(*const assign_kernels[][4])(void *) = {
 #endif
 };
 
+typedef struct {
+    assign_job job;
+    void *(*kernel)(void *);
+    ptrdiff_t *next, chunk;
+} assign_worker;
+
+/* Rows are claimed a chunk at a time, so a thread that starts late or shares its core holds nobody up. */
+static void *claim_rows(void *argument) {
+    assign_worker *worker = argument;
+    assign_job *job = &worker->job;
+    while ((job->begin = __atomic_fetch_add(worker->next, worker->chunk, __ATOMIC_RELAXED)) < job->n) {
+        job->end = job->begin + worker->chunk < job->n ? job->begin + worker->chunk : job->n;
+        worker->kernel(job);
+    }
+    return NULL;
+}
+
 /* Returns 0, or -1 when out of memory. */
 static int run_assign(assign_job job, int instruction_set, int types, int threads) {
-    void *(*kernel)(void *) = assign_kernels[instruction_set][types];
     const double worthwhile = (double)job.n * (job.d + 2) * (job.k + 8) / WORK_PER_THREAD;
     if (threads > MAX_THREADS) threads = MAX_THREADS;
     if (threads > worthwhile) threads = (int)worthwhile;
@@ -84,21 +100,18 @@ static int run_assign(assign_job job, int instruction_set, int types, int thread
     const size_t tile_bytes = 64 * ((size_t)job.d + 16);
     char *memory = malloc(threads * tile_bytes + 64);
     if (!memory) return -1;
-    assign_job jobs[MAX_THREADS];
-    const ptrdiff_t share = (job.n / threads + 16) / 16 * 16;
+    assign_worker workers[MAX_THREADS];
+    ptrdiff_t next = 0, chunk = (job.n / (threads > 1 ? 16 * threads : 1) + 16) / 16 * 16;
     for (int t = 0; t < threads; t++) {
-        jobs[t] = job;
-        jobs[t].begin = t * share;
-        jobs[t].end = (t + 1) * share < job.n ? (t + 1) * share : job.n;
-        jobs[t].tile = memory + (64 - (uintptr_t)memory % 64) + t * tile_bytes;
+        workers[t] = (assign_worker){job, assign_kernels[instruction_set][types], &next, chunk};
+        workers[t].job.tile = memory + (64 - (uintptr_t)memory % 64) + t * tile_bytes;
     }
-    int started = 1;
 #if HAVE_THREADS
     pthread_t handles[MAX_THREADS];
-    while (started < threads && !pthread_create(&handles[started], NULL, kernel, &jobs[started])) started++;
+    int started = 1;
+    while (started < threads && !pthread_create(&handles[started], NULL, claim_rows, &workers[started])) started++;
 #endif
-    kernel(&jobs[0]);
-    for (int t = started; t < threads; t++) kernel(&jobs[t]);
+    claim_rows(&workers[0]);
 #if HAVE_THREADS
     for (int t = 1; t < started; t++) pthread_join(handles[t], NULL);
 #endif

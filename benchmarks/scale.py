@@ -1,5 +1,7 @@
 """Ten million points on a thousand sites, growth, start-up and parallel sweeps: python -m benchmarks.scale"""
 
+import gc
+import math
 import multiprocessing
 import os
 import resource
@@ -39,13 +41,14 @@ def clustering(name: str, n: int, sites: int, kind: str = "bus", k: int = 10, th
         "protocol": {"name": name, "k": k},
     } | more  # fmt: skip
     netsim.run(scenario | {"data": {"points": points[:500]}, "topology": {"kind": kind}})  # imports are not the subject
-    start = time.perf_counter()
-    result = netsim.run(scenario)
-    seconds = time.perf_counter() - start
+    seconds = math.inf
+    for _ in range(2):
+        start = time.perf_counter()
+        centers = netsim.run(scenario).centers
+        seconds = min(seconds, time.perf_counter() - start)
+        gc.collect()
     # The mixture's clusters have variance 1 in each of 16 coordinates.
-    require(
-        result.centers is not None and netsim.clustering.cost(points[:10_000], result.centers) < 20e4, "the centers"
-    )
+    require(centers is not None and netsim.clustering.cost(points[:10_000], centers) < 20e4, "the centers")
     return seconds
 
 
@@ -65,7 +68,7 @@ def messages(count: int) -> float:
             node.send(1 - node.name, netsim.Bits(b"\0"))
             yield node.recv()
 
-    return best_times(lambda: netsim.simulate(nx.path_graph(2), player), repeats=1)[0]
+    return best_times(lambda: netsim.simulate(nx.path_graph(2), player))[0]
 
 
 def command(*arguments: str) -> None:

@@ -25,8 +25,7 @@ def show(title: str, table: Any, style: str) -> None:
 def paper(name: str, ours: str, theirs: str) -> None:
     cost, assumed, real = (means(name, "protocol.c", measure) for measure in ("summary_cost", "paper_bits", "bits"))
     columns = {
-        f"cost, as / {theirs}": cost["as"] / cost[theirs],
-        f"cost, {ours} / {theirs}": cost[ours] / cost[theirs],
+        **{f"cost, {rival} / {theirs}": cost[rival] / cost[theirs] for rival in cost if rival != theirs},
         "times fewer bits, the paper's accounting": assumed[theirs] / assumed[ours],
         "times fewer bits, as sent": real[theirs] / real[ours],
     }

@@ -1,5 +1,6 @@
 """The command line. Heavy modules load inside the commands, so that help is quick."""
 
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -86,9 +87,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # A polite kill unwinds like Ctrl-C, so that it too leaves nothing half written.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="netsim")
     except (InputError, RunError, MemoryError) as error:
         message = f"out of memory. Use fewer points or sites. {error}" if isinstance(error, MemoryError) else str(error)
         print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -26,13 +26,13 @@ def _load(scenario: str, changes: list[str]) -> Document:
     return document
 
 
-def _folder(out: Path | None, document: Document) -> Path:
-    return out or Path("results") / Path(document.name).stem
+def _folder(out: Path | None, document: Document, ending: str = "") -> Path:
+    return out or Path("results") / (Path(document.name).stem + ending)
 
 
 def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> None:
     document = _load(scenario, changes)
-    plan, folder = make_plan(document), _folder(out, document)
+    plan, folder = make_plan(document), _folder(out, document, "-run" if "sweep" in document.tables else "")
     if (folder / "sweep.json").exists():
         raise InputError(f"{folder}: this folder holds a sweep's results. Choose another with --out.")
     for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz"):

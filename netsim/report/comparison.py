@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from statistics import median
 from typing import Any
 
 from netsim.engine.ledger import Record
@@ -78,22 +79,29 @@ class Comparison:
             return ["One protocol and setting was run, so there is no winner to name."] if self.rows else []
         found = self._at_equal_accuracy()
         axes = [axis for axis in self.axes if axis.key not in (*self.rival_keys, "protocol.samples")]
-        for axis in axes:
-            answers = {given: self._along(axis, groups) for given, groups in self.slices(axis.key).items()}
-            found += _sentences(f"{_LEADS[axis.measure]} as {axis.key} grows", answers)
-        for measure in ("time", "bits"):
-            if measure not in {axis.measure for axis in axes} and "protocol.samples" not in self.keys:
+        asked = [(axis, axis.measure) for axis in axes]
+        unasked = [
+            name
+            for name in _LEADS
+            if all(name != axis.measure for axis in axes) and "protocol.samples" not in self.keys
+        ]
+        for measure in unasked:
+            if axes:
+                asked.append((axes[0], measure))
+            else:
                 answers = {given: _named(*self._winner(groups, measure)) for given, groups in self.slices().items()}
                 found += _sentences(_LEADS[measure], answers)
+        for axis, measure in asked:
+            answers = {given: self._along(axis, measure, groups) for given, groups in self.slices(axis.key).items()}
+            found += _sentences(f"{_LEADS[measure]} as {axis.key} grows", answers)
         more = len(found) - _MOST_STATEMENTS
         found = found[:_MOST_STATEMENTS] + [f"There are {more} more such comparisons; see summary.csv."] * (more > 0)
         return found + self._on_accuracy()
 
-    def _along(self, axis: Axis, groups: list[Record]) -> str:
+    def _along(self, axis: Axis, measure: str, groups: list[Record]) -> str:
         values = sorted({group[axis.key] for group in groups}, key=axis.places.__getitem__)
         winners = {
-            value: self._winner([group for group in groups if group[axis.key] == value], axis.measure)
-            for value in values
+            value: self._winner([group for group in groups if group[axis.key] == value], measure) for value in values
         }
         parts = []
         for winner, run in groupby(values, lambda value: winners[value][0]):
@@ -125,13 +133,13 @@ class Comparison:
         for group in self.groups:
             if group.get("distortion"):
                 measured.setdefault(self.rival(group), []).append(group["distortion"])
-        means = {name: sum(values) / len(values) for name, values in measured.items()}
+        means = {name: median(values) for name, values in measured.items()}
         least = min(means.values(), default=1)
         worse = [f"{name} {mean:.3g}" for name, mean in means.items() if mean > least + _NOTABLE_DISTORTION]
         if not worse or "protocol.samples" in self.keys:
             return []
         return [
-            f"These rankings ignore accuracy. The best mean distortion is {least:.3g}, against {listing(worse, 8)}."
+            f"These rankings ignore accuracy. The best median distortion is {least:.3g}, against {listing(worse, 8)}."
         ]
 
     def _repeats(self, group: Record, measure: str) -> dict[int, float]:

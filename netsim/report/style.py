@@ -62,6 +62,6 @@ def format_axis(axis: Any, kind: Kind) -> None:
         axis.set_minor_formatter(NullFormatter())
 
     def words(value: float, _: object) -> str:
-        return f"{value:,.6g}" if kind == "number" else spell(value, kind) if value >= 0 else ""
+        return f"{value:,.10g}" if kind == "number" else spell(value, kind) if value >= 0 else ""
 
     axis.set_major_formatter(FuncFormatter(words))

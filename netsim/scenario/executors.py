@@ -95,6 +95,7 @@ def _work(line: Connection, parent: int, threads: int) -> None:
     from threadpoolctl import threadpool_limits
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=leave_with_parent, daemon=True).start()
     use_threads(min(threads, use_threads(threads)))
     with threadpool_limits(1), suppress(EOFError, BrokenPipeError):
