@@ -8,6 +8,8 @@ from benchmarks.common import data_sets, print_table
 
 SETS = {"digits": 10, "outliers": 10, "geometric": 10, "imbalanced": 10}
 PROTOCOLS = ("blackboard", "coordinator", "lean-blackboard", "lean-coordinator")
+# The searches find the same points whichever way they compare, unless a fingerprint errs, and this way is quicker.
+QUICKER = {"coordinator": {"comparison": "number"}}
 
 
 def main() -> None:
@@ -29,7 +31,7 @@ def main() -> None:
                 {
                     "topology": {"sites": options.sites},
                     "data": {"points": points, "partition": options.partition},
-                    "protocol": {"name": name, "k": k},
+                    "protocol": {"name": name, "k": k, **QUICKER.get(name, {})},
                     "sweep": {"protocol.epsilon": options.epsilons, "protocol.z": [1, 2], "repeats": options.seeds},
                 }
             )

@@ -83,6 +83,12 @@ def test_link_bits_are_bounded_by_the_routing_tree():
     assert 1 < stretch("coordinator") <= 3 and 1 < stretch("blackboard") <= 15
 
 
+def test_fingerprints_find_the_same_coreset_as_numbers():
+    points = load_builtin("digits")
+    first, second = (cluster("coordinator", points, 10, comparison=way) for way in ("fingerprint", "number"))
+    assert np.array_equal(first.coreset.points, second.coreset.points)
+
+
 def test_each_stage_of_the_coordinator_protocol_has_its_price():
     def bits(**settings):
         return measure("coordinator", d=64, n=2000, seeds=1, **settings)
