@@ -61,7 +61,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="of .npy arrays, used after the built-in sets")
     parser.add_argument("clusters", nargs="*", metavar="NAME=K", help="the arrays to use, each with its k")
     parser.add_argument("--seeds", type=int, default=15)
-    parser.add_argument("--ideas", action="store_true", help="also switch off each idea alone")
+    parser.add_argument("--ideas", nargs="+", default=[], choices=LEAN, help="also switch off each idea of these alone")
     options = parser.parse_args()
     sets = data_sets(options.folder, options.clusters, BUILTIN_SETS)
 
@@ -95,7 +95,7 @@ def main() -> None:
     ]
     print_table("The solved centers' cost over `balcan`'s, and rounds", ["data", *LEAN], rows)
 
-    for name in LEAN if options.ideas else ():
+    for name in options.ideas:
         rows = []
         for idea in IDEAS[name]:
             runs = {
