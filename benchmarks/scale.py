@@ -76,7 +76,7 @@ def command(*arguments: str) -> None:
     subprocess.run([sys.executable, "-m", "netsim", *arguments], check=True, capture_output=True, env=environment)
 
 
-def sweep_seconds(jobs: int) -> float:
+def sweep_speedup() -> float:
     use_threads(1)
     scenario = {
         "data": {"builtin": "mixture", "n": 100_000},
@@ -84,7 +84,8 @@ def sweep_seconds(jobs: int) -> float:
         "sweep": {"repeats": 120},
     }
     netsim.sweep(scenario | {"sweep": {}})
-    return best_times(lambda: netsim.sweep(scenario, jobs=jobs), repeats=2)[0]
+    one, two = best_times(*(partial(netsim.sweep, scenario, jobs=jobs) for jobs in (1, 2)), repeats=2)
+    return one / two
 
 
 def main() -> None:
@@ -133,7 +134,7 @@ def main() -> None:
         alone(partial(clustering, "lean-blackboard", 10**6, 64, evaluate=flag))[0] for flag in (True, False)
     )
     rows.append(["evaluation's share of `netsim.run`, lean-blackboard on 10⁶ points", f"{1 - without / with_it:.0%}"])
-    rows.append(["a sweep on two processes, over one", f"{sweep_seconds(1) / sweep_seconds(2):.2f} times as fast"])
+    rows.append(["a sweep on two processes, over one", f"{sweep_speedup():.2f} times as fast"])
     print_table("Start-up, evaluation and sweeps", ["what", "measured"], rows)
 
 
