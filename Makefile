@@ -14,7 +14,7 @@ test: .venv/test-installed
 lint: .venv/lint-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint _fastcore/*.pyx _fastcore/*.pxd
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint _fastcore/*.pyx _fastcore/*.pxd
 	$(BIN)/mypy
 
 docs: .venv/installed
