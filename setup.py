@@ -10,8 +10,8 @@ FLAGS = ["-O3", "-g0", "-fno-math-errno", *(["-pthread"] if os.name == "posix" e
 
 
 def extension(source: Path) -> Extension:
-    # Only the distance kernel may fuse a multiply with an add; elsewhere results match on every processor.
-    contract = "-ffp-contract=fast" if source.stem == "distance" else "-ffp-contract=off"
+    # Only the distance kernels may fuse a multiply with an add; elsewhere results match on every processor.
+    contract = "-ffp-contract=fast" if source.stem in ("climbing", "distance") else "-ffp-contract=off"
     return Extension(
         f"_fastcore.{source.stem}",
         [source.as_posix()],

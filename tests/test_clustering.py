@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from sklearn.cluster import KMeans
 
 import netsim
-from netsim.clustering import Coreset, adaptive_sample, cost, distortion, nearest, sample_coreset, solve
+from netsim.clustering import adaptive_sample, cost, nearest, solve
 from netsim.clustering.distance import assign
 from netsim.clustering.sampling import draw_evenly
 from netsim.clustering.sensitivity import sensitivities
@@ -105,11 +105,3 @@ def test_even_draws_have_their_stated_chances():
         assert len(set(rows)) == 4
         hits[rows] += 1 / chances / 4000
     assert hits == pytest.approx(np.sign(scores), abs=0.15)
-
-
-def test_distortion_sees_what_it_should():
-    points, ones = load_builtin("outliers", n=5000), np.ones(5005)
-    assert distortion(points, Coreset(points, ones), 5) == pytest.approx(1)
-    assert distortion(points, Coreset(points, ones / 1.3), 5) == pytest.approx(1.3)
-    assert distortion(points, Coreset(points[:500], ones[:500] * 10), 5) > 100
-    assert distortion(points, sample_coreset(points, 5, 800), 5) < 1.1

@@ -1,77 +1,107 @@
 """How far a coreset's costs stray from the data's."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netsim.clustering.coreset import Coreset, reduce
-from netsim.clustering.distance import Array, as_points, as_weights, assign, check_power
-from netsim.clustering.sampling import draw
-from netsim.clustering.seeding import spread_rows
-from netsim.clustering.solvers import refine
+from netsim.clustering.adversary import FITTED, RANDOM, SEEDED, Adversary
+from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array, as_points, as_weights, assign, check_power, require_finite
+from netsim.clustering.solvers import solve
 from netsim.errors import InputError
 
-FITTED, SEEDED, RANDOM = 3, 3, 2  # candidates: fitted to each of coreset and data; seedings; of each random kind
+__all__ = ["FITTED", "RANDOM", "SEEDED", "WORST", "Judge", "WorstCase", "distortion", "worst_case"]
+
 WORST = 1e9  # the distortion reported when one cost is zero or negative and the other is not
-_FIT_POINTS = 8_000
-_FIT_TOLERANCE = 3e-4
+_POOLED_POINTS = 1 << 17  # a solution fitted to a sample of this size is within about k / 100,000 of one fitted to all
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """At most k `centers`, their exact cost on the data and on the coreset, and the ratio of the larger to the other."""
+
+    distortion: float
+    centers: Array
+    data_cost: float
+    coreset_cost: float
 
 
 class Judge:
-    """Holds candidate solutions drawn from the data, with their true costs, to judge many coresets by."""
+    """Holds the data, and what can be worked out from it alone, to judge many coresets by."""
 
     def __init__(self, points: Array, weights: Array | None, k: int, z: float, seed: int = 0) -> None:
         self.points, self.weights, self.k, self.z, self.seed = points, weights, k, z, seed
-        rng = np.random.default_rng(seed)
         whole = Coreset(points, np.ones(len(points)) if weights is None else weights)
-        # A sensitivity sample keeps the outliers, which the hardest candidates leave out or chase.
-        sample = reduce(whole, k, max(_FIT_POINTS, 50 * k), z, rng)
-        low, high = sample.points.min(axis=0), sample.points.max(axis=0)
-        candidates = [
-            *(self._fit(sample, rng) for _ in range(FITTED)),
-            *(self._seed(sample, rng) for _ in range(SEEDED)),
-            *(sample.points[draw(sample.weights, k, rng)] for _ in range(RANDOM)),
-            *(rng.uniform(low, high, (k, points.shape[1])) for _ in range(RANDOM)),
-        ]
-        self.candidates = [centers.astype(points.dtype) for centers in candidates]
-        self.costs = [self.cost(centers) for centers in self.candidates]
+        self._adversary = Adversary(whole, k, z, seed)
         # Below this, a cost is floating-point noise about zero.
-        reach = float(np.abs([low, high]).max())
-        self.floor = max(whole.weights.sum() * (reach * points.shape[1] ** 0.5 * 2.0**-47) ** z, 1e-300)
+        noise = self._adversary.reach * points.shape[1] ** 0.5 * 2.0**-47
+        self.floor = max(whole.weights.sum() * noise**z, 1e-300)
+
+    @cached_property
+    def candidates(self) -> list[Array]:
+        """The search's starts that come from the data."""
+        return [*self._adversary.fitted, *self._adversary.others]
+
+    @cached_property
+    def costs(self) -> list[float]:
+        return [self.cost(centers) for centers in self.candidates]
+
+    @cached_property
+    def pooled_cost(self) -> float:
+        """The cost of the centers that `solve` finds with all the data in one place."""
+        sample = self._adversary.sample(_POOLED_POINTS)
+        return self.cost(solve(sample.points, self.k, self.z, self.seed, weights=sample.weights))
 
     def cost(self, centers: Array) -> float:
         return assign(self.points, centers, self.weights, self.z).total()
 
+    def cost_ratio(self, cost: float) -> float:
+        """A solution's cost over `pooled_cost`."""
+        return float(min(max(cost, self.floor) / max(self.pooled_cost, self.floor), WORST))
+
+    def worst_case(self, coreset: Coreset, solutions: tuple[Array, ...] = ()) -> WorstCase:
+        """The worst of `solutions`, and of the centers that a search from them and from its own starts ends at."""
+        found = [*self._adversary.search(coreset, solutions), *solutions]
+        return max((self._price(coreset, centers) for centers in found), key=lambda case: case.distortion)
+
     def distortion(self, coreset: Coreset, solutions: tuple[Array, ...] = ()) -> float:
-        """The largest ratio either way up, over the candidates, solutions fitted to the coreset, and `solutions`."""
-        rng = np.random.default_rng([self.seed, 1])
-        fitted = [self._fit(coreset, rng).astype(self.points.dtype) for _ in range(FITTED)] + list(solutions)
-        true = np.maximum(self.costs + [self.cost(centers) for centers in fitted], self.floor)
-        seen = [
-            assign(coreset.points, centers, coreset.weights, self.z).total() for centers in self.candidates + fitted
-        ]
-        ratios = np.clip(np.maximum(seen, self.floor), true / WORST, None) / true
-        return float(min(max(ratios.max(), 1 / ratios.min()), WORST))
+        return self.worst_case(coreset, solutions).distortion
 
-    def _seed(self, data: Coreset, rng: np.random.Generator) -> Array:
-        rows = spread_rows(data.points, np.maximum(data.weights, 0), self.k, self.z, rng)
-        return data.points[rows].astype(np.float64)
-
-    def _fit(self, data: Coreset, rng: np.random.Generator) -> Array:
-        if (data.weights > 0).all():
-            data = reduce(data, self.k, max(4 * _FIT_POINTS, 50 * self.k), self.z, rng)
-        return refine(data, self._seed(data, rng), self.z, tolerance=_FIT_TOLERANCE)[0]
+    def _price(self, coreset: Coreset, centers: Array) -> WorstCase:
+        true, seen = self.cost(centers), assign(coreset.points, centers, coreset.weights, self.z).total()
+        low, high = sorted([max(true, self.floor), max(seen, self.floor)])
+        return WorstCase(float(high / low) if high < WORST * low else WORST, centers, true, seen)
 
 
-def distortion(
+def worst_case(
     points: ArrayLike, coreset: Coreset, k: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
-) -> float:
-    """The largest ratio, either way up, between the coreset's cost and the data's, over candidate solutions.
+) -> WorstCase:
+    """The centers, at most k, at which a search finds the coreset's cost furthest from the data's, either way up.
 
-    The candidates are finitely many, so this is a lower bound on the true distortion.
+    The search climbs from several kinds of start, and can miss the worst of all. What it finds can be checked:
+
+    >>> from netsim.clustering import cost
+    >>> points, coreset = [[0], [2]], Coreset(np.array([[0.0], [2.0]]), np.array([1.5, 0.5]))
+    >>> worst = worst_case(points, coreset, 1)
+    >>> round(worst.distortion, 2), round(cost(points, worst.centers) / worst.coreset_cost, 2)
+    (2.0, 2.0)
     """
     rows, kept = as_points(points), as_points(coreset.points, "the coreset's points")
     check_power(z)
     masses = as_weights(coreset.weights, len(kept), signed=True)
     if k < 1 or not len(rows) or kept.shape[1] != rows.shape[1] or masses is None or not (masses > 0).any():
         raise InputError("distortion needs k ≥ 1, points, and a coreset of their dimension with a positive weight.")
-    return Judge(rows, as_weights(weights, len(rows)), k, z, seed).distortion(Coreset(kept, masses))
+    require_finite(float(kept.max()) - float(kept.min()))
+    return Judge(rows, as_weights(weights, len(rows)), k, z, seed).worst_case(Coreset(kept, masses))
+
+
+def distortion(
+    points: ArrayLike, coreset: Coreset, k: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
+) -> float:
+    """The largest ratio, either way up, that `worst_case` finds between the coreset's cost and the data's.
+
+    It is the ratio at real centers, and so a lower bound on the true distortion.
+    """
+    return worst_case(points, coreset, k, z, seed, weights=weights).distortion

@@ -24,7 +24,7 @@ def figure(name: str, value: float | None) -> str:
         return "–"
     if name == "time":
         return spell(value, "time")
-    if name == "distortion":
+    if name in ("distortion", "cost_ratio"):
         return f"{value:.4f}" if value < 100 else f"{value:.3g}"
     return f"{value:.6g}" if "cost" in name else f"{value:,.0f}" if value >= 100 else f"{round(value, 1):g}"
 
@@ -33,7 +33,8 @@ def headline(result: Record) -> Table:
     names = {
         "bits": "bits", "link_bits": "link bits", "paper_bits": "bits by the paper's accounting", "rounds": "rounds",
         "messages": "messages", "time": "simulated time", "coreset_size": "coreset size", "distortion": "distortion",
-        "cost": "clustering cost", "summary_cost": "cost with every sampled center",
+        "cost": "clustering cost", "cost_ratio": "cost over the pooled data's",
+        "summary_cost": "cost with every sampled center",
     }  # fmt: skip
     values = result | result["quality"]
     rows = [[label, figure(name, values[name])] for name, label in names.items() if values.get(name) is not None]

@@ -26,7 +26,10 @@ from netsim.scenario.drawing import describe_network, describe_points
 from netsim.scenario.plan import Plan
 from netsim.scenario.schema import FORMAT
 
-RUN_FILES = ("result.json", "edges.csv", "coreset.npz", "centers.csv", "scenario.toml", "drawing.json", "trace.json")
+RUN_FILES = (
+    "result.json", "edges.csv", "coreset.npz", "centers.csv", "worst-centers.csv", "scenario.toml", "drawing.json",
+    "trace.json",
+)  # fmt: skip
 FIGURE_NAMES = ("topology", "phases", "timeline", "critical-path", "coreset", "distortion", "rounds", "sweep-*")
 PAGE_FILES = ("report.html", *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")))
 _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
@@ -36,11 +39,13 @@ _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output
 class Result(Run):
     """A Run, with the coreset and its k centers in the data's units. A protocol that gives no coreset has None.
 
-    `quality` holds `distortion` and `cost`, or None for each if they were not measured.
+    `quality` holds `distortion`, `cost` and `cost_ratio`, or None for each if they were not measured. The distortion
+    is the ratio of the data's and the coreset's costs at `worst_centers`.
     """
 
     coreset: Coreset | None = field(repr=False)
     centers: Array | None = field(repr=False)
+    worst_centers: Array | None = field(default=None, repr=False)
     quality: dict[str, float | None]
     paper_bits: int | None
     warnings: list[str]
@@ -56,6 +61,11 @@ class Result(Run):
     @property
     def cost(self) -> float | None:
         return self.quality["cost"]
+
+    @property
+    def cost_ratio(self) -> float | None:
+        """`cost`, over that of centers solved with all the data in one place."""
+        return self.quality["cost_ratio"]
 
 
 def figures(result: Result) -> Record:
@@ -102,6 +112,8 @@ def write_result(result: Result, folder: Path) -> None:
     if result.coreset is not None and result.centers is not None and result._dataset is not None:
         np.savez(folder / "coreset.npz", points=result.coreset.points, weights=result.coreset.weights)
         write_csv(folder / "centers.csv", result._dataset.columns, result.centers.tolist())
+        if result.worst_centers is not None:
+            write_csv(folder / "worst-centers.csv", result._dataset.columns, result.worst_centers.tolist())
         drawing["points"] = describe_points(result._dataset, result.coreset, result.centers)
     write_json(folder / "drawing.json", drawing)
 

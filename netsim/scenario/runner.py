@@ -82,8 +82,8 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         raise RunError(f"{crashes}, and {keys.name} needs every site to the end.")
     warnings += [f"Node {name!r} crashed at time {spell(time, 'time')}." for name, time in outcome.crashed.items()]
 
-    coreset = centers = None
-    quality: dict[str, float | None] = {"distortion": None, "cost": None}
+    coreset = centers = worst_centers = None
+    quality: dict[str, float | None] = {"distortion": None, "cost": None, "cost_ratio": None}
     paper_bits = None
     summary = outcome.outputs.get(layout.coordinator) if dataset and keys.k else None
     if dataset and keys.k and isinstance(summary, Coreset):
@@ -95,7 +95,9 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         if scenario.evaluate:
             say("measuring distortion")
             judge = dataset.judge(keys.k, keys.z)
-            quality = {"distortion": judge.distortion(found, (solution,)), "cost": judge.cost(solution)}
+            worst, cost = judge.worst_case(found, (solution,)), judge.cost(solution)
+            quality = {"distortion": worst.distortion, "cost": cost, "cost_ratio": judge.cost_ratio(cost)}
+            worst_centers = dataset.unscale(worst.centers)
         if plan.builtin and plan.builtin.paper_bits:
             paper_bits = plan.builtin.paper_bits(problem, len(summary))
             if scenario.evaluate:
@@ -103,8 +105,8 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         coreset, centers = Coreset(dataset.unscale(found.points), found.weights), dataset.unscale(solution)
     return Result(
         **{field.name: getattr(outcome, field.name) for field in fields(Run)},
-        coreset=coreset, centers=centers, quality=quality, paper_bits=paper_bits, warnings=warnings,
-        _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
+        coreset=coreset, centers=centers, worst_centers=worst_centers, quality=quality, paper_bits=paper_bits,
+        warnings=warnings, _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
     )  # fmt: skip
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.engine.ledger import FIGURES, PARTS, Record
 
-MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "paper_bits", "summary_cost", *PARTS)
+MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "cost_ratio", "paper_bits", "summary_cost", *PARTS)
 
 
 def interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:

@@ -22,7 +22,7 @@ from netsim.scenario.tasks import TaskMaker
 
 SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
 
-_ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS)
+_ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")
 _SOMETIMES = ("paper_bits", "summary_cost")
 
 
