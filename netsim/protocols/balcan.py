@@ -1,6 +1,7 @@
 """Baseline: the distributed coreset of Balcan, Ehrlich and Liang (2013)."""
 
 import numpy as np
+from pydantic import Field
 
 from netsim.clustering.coreset import Coreset, union
 from netsim.clustering.sampling import draw_counts, systematic
@@ -9,11 +10,16 @@ from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke, coordinate
 from netsim.primitives.points import grid_code, read_coreset, write_coreset
 from netsim.primitives.problem import Problem, start_assignment
-from netsim.protocols.base import Protocol
+from netsim.protocols.base import Protocol, Settings
 from netsim.wire import Reader, Writer
 from netsim.wire.codes import read_weights, write_weights
 
 LOCAL_STEPS = 10  # Lloyd steps after greedy seeding; more barely lower a local cost
+
+
+class BalcanSettings(Settings):
+    local_centers: int | None = Field(None, ge=1, le=100_000)
+    """The centers that each site fits and sends. By default k, as published; fewer often cost fewer bits."""
 
 
 def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
@@ -32,9 +38,9 @@ def site(node: Node, spoke: Spoke) -> Process[None]:
     problem: Problem = node.params
     data: Coreset = node.input
     with node.phase("local costs"):
-        centers = data.points
-        if len(data) > problem.k:
-            centers = np.rint(fit(data, problem.k, problem.z, node.rng, LOCAL_STEPS)[0]).clip(0, 2**problem.width - 1)
+        centers, wanted = data.points, problem.settings.local_centers or problem.k
+        if len(data) > wanted:
+            centers = np.rint(fit(data, wanted, problem.z, node.rng, LOCAL_STEPS)[0]).clip(0, 2**problem.width - 1)
         state = start_assignment(node).add(centers)
         yield node.work(data.points.size * len(centers) * LOCAL_STEPS)
         cost = state.total()
@@ -67,4 +73,5 @@ def _read_share(reader: Reader) -> tuple[int, float]:
 PROTOCOL = Protocol(
     "Balcan, Ehrlich and Liang (2013): local centers, and samples in proportion to local cost.",
     lambda node: coordinate(node, coordinator, site),
+    BalcanSettings,
 )
