@@ -1,6 +1,7 @@
 """Each of the paper's subroutines, against its lemma."""
 
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,12 +14,13 @@ import netsim
 from netsim.clustering import cost, nearest, solve
 from netsim.clustering.distance import Assignment
 from netsim.primitives import greater_than
+from netsim.primitives.bicriteria import announce_weights, batched_bicriteria
 from netsim.primitives.coins import share_coins
 from netsim.primitives.compact_encoding import ladder, read_compact, write_compact
 from netsim.primitives.dialogue import rehearse, with_peer
 from netsim.primitives.efficient_communication import Transfer, sorted_columns
 from netsim.primitives.estimates import announce
-from netsim.primitives.l1_sampling import l1_draws, l1_sampling
+from netsim.primitives.l1_sampling import MU, l1_draws, l1_sampling
 from netsim.primitives.lazy_sampling import lazy_sampling
 from netsim.primitives.morris import copies_for, dist_morris
 from netsim.primitives.points import GridCode, PowerCode
@@ -165,7 +167,7 @@ def test_a_comparisons_bits_grow_as_the_logarithm():
     assert large - middle == middle - small and large < 4096 / 10
 
 
-@pytest.mark.parametrize("fingerprints", [True, False])
+@pytest.mark.parametrize("fingerprints", [True, False, None])
 @pytest.mark.parametrize("known, accuracy", [(1, 0.3), (7, 0.05), (100, 0.01)])
 def test_efficient_communication_is_close_beside_every_known_point(fingerprints, known, accuracy):
     rng, space = np.random.default_rng(known), GridCode(6, 20, -(2**19))
@@ -180,6 +182,46 @@ def test_efficient_communication_is_close_beside_every_known_point(fingerprints,
 
     errors = np.linalg.norm(netsim.simulate(bus(2), protocol).outputs[1] - points, axis=1)
     assert (errors <= accuracy * np.linalg.norm(points[:, None] - held, axis=2).min(axis=1)).all() and errors.any()
+
+
+def test_a_point_stays_within_delta_however_many_comparisons_it_takes(monkeypatch):
+    """Comparisons that err as often as they are allowed to."""
+    rng, exactly = np.random.default_rng(0), greater_than.respond
+
+    def respond(numbers, length, seed, delta):
+        return (yield from exactly(numbers, length, seed, delta)) ^ (rng.random(len(numbers)) < delta)
+
+    monkeypatch.setattr(greater_than, "respond", respond)
+    held, points = rng.integers(2**12, size=(30, 12)), rng.integers(2**12, size=(600, 12))
+    transfer = Transfer(GridCode(12, 12), 0.02, 0.2)
+    sides = transfer.receive(600, sorted_columns(held), np.random.default_rng(1))
+    errors = np.abs(rehearse(sides, transfer.send(points, 30, np.random.default_rng(1)))[0] - points)
+    missed = (errors > 0.02 * np.abs(points[:, None] - held).min(axis=1)).any(axis=1).sum()
+    assert 0 < missed <= stats.binom.ppf(0.999, 600, 0.2)
+
+
+@pytest.mark.parametrize("delta", [1e-2, 1e-9])
+@pytest.mark.parametrize("length", [6, 53, 150, 200, 1000, 1500, 4096])
+def test_the_shorter_comparison_is_told_by_real_messages(length, delta):
+    by_number = length + 1  # the number, and the answer
+    assert greater_than.fingerprints_are_shorter(length, delta) == (compare([1], [0], length, 0, delta)[2] < by_number)
+
+
+def test_batched_sampling_renews_estimates_that_went_stale():
+    """Six tight clusters: the cost falls a millionfold once each has a center, and old estimates then yield only ⊥."""
+    rng = np.random.default_rng(0)
+    points = rng.integers(0, 30, (8, 120, 6)) + 60_000 * np.eye(6)[np.arange(120) % 6]
+
+    def protocol(node):
+        state, coins = Assignment(points[node.name]), (yield from share_coins(node))
+        weights = yield from announce_weights(node, state)
+        centers, estimates = yield from batched_bicriteria(node, coins, state, weights, 16, GridCode(6, 16))
+        return len(centers), estimates.total, state.total()
+
+    for seed in range(5):
+        run = netsim.simulate(bus(8), protocol, seed, params=SimpleNamespace(n=960, width=16, z=2), max_events=20_000)
+        count, estimate, _ = run.outputs[0]
+        assert count >= 16 and estimate <= MU**2 * sum(output[2] for output in run.outputs.values())
 
 
 def test_the_sparse_projection_keeps_lengths():

@@ -16,8 +16,9 @@ VARIANTS = [
     *((name, {}) for name in PROTOCOLS),
     ("blackboard", {"bicriteria": "lazy", "counting": "morris", "independent": True}),
     ("blackboard", {"counting": "direct"}),
-    ("coordinator", {"comparison": "number", "projection": False}),
+    ("coordinator", {"comparison": "fingerprint", "projection": False}),
     ("coordinator", {"transfer": "clear", "independent": True}),
+    ("balcan", {"local_centers": 1}),
     ("kmeans-parallel", {"lloyd_rounds": 2}),
     ("as", {"model": "coordinator"}),
     ("lean-blackboard", {"waves": 1, "batches": 1, "audit": False, "coarse_samples": False, "systematic": False}),
@@ -95,8 +96,7 @@ def test_edge_cases(name, case, z):
 @pytest.mark.parametrize("data", ["digits", "outliers", "geometric", "imbalanced"])
 @pytest.mark.parametrize("name", CORESETS)
 def test_default_settings_meet_epsilon_on_19_of_20_seeds(name, data, z):
-    # The searches are exercised above; here they would take a minute a case. benchmarks.quality runs them.
-    protocol = {"name": name, "k": 10, "z": z} | ({"transfer": "clear"} if name == "coordinator" else {})
+    protocol = {"name": name, "k": 10, "z": z}
     sweep = {"protocol.epsilon": [0.1, 0.2], "repeats": 20}
     runs = netsim.sweep({"data": {"builtin": data}, "protocol": protocol, "sweep": sweep}, jobs=1)
     assert ((runs["distortion"] <= 1 + runs["protocol.epsilon"]).groupby(runs["protocol.epsilon"]).sum() >= 19).all()
@@ -151,6 +151,13 @@ def test_baselines_pay_only_the_grids_width():
     result = cluster("balcan", points, 10, {"sites": 64}, samples=400)
     assert result.bits < 1.01 * len(result.coreset) * (64 * 5 + 16) + 64 * 60 and (result.coreset.weights < 0).any()
     assert result.coreset.weights.sum() == pytest.approx(len(points), rel=2e-3)
+
+
+def test_balcan_sends_as_many_local_centers_as_it_is_told():
+    points = load_builtin("digits")
+    for count in (2, 10, 14):
+        result = cluster("balcan", points, 10, {"sites": 8}, evaluate=False, samples=1, local_centers=count)
+        assert len(result.coreset) == 8 * count + 1
 
 
 def test_lloyd_rounds_reach_scikit_learns_cost():

@@ -85,13 +85,21 @@ def test_link_bits_are_bounded_by_the_routing_tree():
 
 def test_fingerprints_find_the_same_coreset_as_numbers():
     points = load_builtin("digits")
-    first, second = (cluster("coordinator", points, 10, comparison=way) for way in ("fingerprint", "number"))
-    assert np.array_equal(first.coreset.points, second.coreset.points)
+    first, second = cluster("coordinator", points, 10, comparison="fingerprint"), cluster("coordinator", points, 10)
+    assert np.array_equal(first.coreset.points, second.coreset.points) and second.bits < 10**7 < first.bits
+
+
+def test_the_coordinator_protocol_overtakes_balcan_as_sites_and_dimension_grow():
+    def ratio(**sizes):
+        ours, theirs = (measure(name, n=2600, seeds=1, kind="star", **sizes) for name in ("coordinator", "balcan"))
+        return ours / theirs
+
+    assert ratio(sites=512, d=4096) < 1 < ratio(sites=32, d=256)
 
 
 def test_each_stage_of_the_coordinator_protocol_has_its_price():
     def bits(**settings):
         return measure("coordinator", d=64, n=2000, seeds=1, **settings)
 
-    assert bits() > bits(comparison="number") > bits(transfer="clear")
+    assert bits(comparison="fingerprint") > bits(comparison="number") == bits() > bits(transfer="clear")
     assert bits(transfer="clear", projection=False) > 1.3 * bits(transfer="clear")

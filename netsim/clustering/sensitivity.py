@@ -28,12 +28,12 @@ def _ratio(top: Array | float, bottom: Array | float) -> Array:
 
 
 def calibrated_samples(k: int, z: float, epsilon: float) -> int:
-    """A sample count that meets ε in measurement.
+    """A sample count that meets ε under the search of `distortion`; see benchmarks/quality.py.
 
-    The first term covers the sampling error of one solution's cost. The second covers solutions fitted to the
-    sample, which gain in proportion to k / samples. The third covers small, far clusters at loose ε.
+    Moving each center along its cluster's error in the mean gains about √(k / samples), which the term in k/ε² covers.
+    The constant covers the error's spread over seeds where k is small, and the last term small, far clusters at loose ε.
     """
-    return math.ceil(max(1.0, z / 2) ** 2 * (5 / epsilon**2 + 6 * k / epsilon + 50 * k))
+    return math.ceil(max(1.0, z / 2) ** 2 * ((1.5 * k + 15) / epsilon**2 + 150 * k))
 
 
 def theory_samples(k: int, z: float, epsilon: float) -> int:

@@ -25,6 +25,16 @@ def china() -> Array:
     return np.ascontiguousarray(load_sample_image("china.jpg").reshape(-1, 3)[::3], np.float64)
 
 
+def china_patches() -> Array:
+    """The same photograph in patches of 4 × 4 pixels: 16,960 points, d = 48. k = 16."""
+    from sklearn.datasets import load_sample_image
+
+    image = load_sample_image("china.jpg")
+    rows, columns = image.shape[0] // 4, image.shape[1] // 4
+    blocks = image[: 4 * rows, : 4 * columns].reshape(rows, 4, columns, 4, 3).transpose(0, 2, 1, 3, 4)
+    return np.ascontiguousarray(blocks.reshape(rows * columns, -1), np.float64)
+
+
 def gaussians_2d(seed: int = 0, n: int = 512_000) -> Array:
     """The paper's blackboard set: 5 Gaussians in the plane, 512,000 points."""
     return _skewed_gaussians(n, 2, 5, seed)
@@ -85,7 +95,7 @@ def imbalanced(seed: int = 0, n: int = 50_000, d: int = 10, clusters: int = 10) 
 
 BUILTIN: dict[str, Callable[..., Array]] = {
     function.__name__.replace("_", "-"): function
-    for function in (digits, china, gaussians_2d, gaussians_8d, mixture, outliers, geometric, imbalanced)
+    for function in (digits, china, china_patches, gaussians_2d, gaussians_8d, mixture, outliers, geometric, imbalanced)
 }
 
 

@@ -18,12 +18,15 @@ from netsim.primitives.points import GridCode
 
 @dataclass(frozen=True)
 class Transfer:
-    """What both ends agree on. `delta` bounds the chance that a point misses the guarantee."""
+    """What both ends agree on. `delta` bounds the chance that a point misses the guarantee.
+
+    Numbers are compared by `fingerprints`, or by sending one of them. None takes whichever is shorter.
+    """
 
     space: GridCode
     accuracy: float
     delta: float
-    fingerprints: bool = True
+    fingerprints: bool | None = True
 
     def send(self, points: Array, known: int, shared: np.random.Generator) -> Dialogue[None]:
         """The side that holds the points. `known` is the size of X, and `shared` a stream that both ends hold."""
@@ -32,10 +35,10 @@ class Transfer:
         length, delta = self.space.width + 1, self._delta(known)
         for size in (known, len(self._offsets)):
             for _ in range(Searches(0, size).steps):
-                if self.fingerprints:
+                if self._by_fingerprints(delta):
                     yield from greater_than.ask(numbers, length, int(shared.integers(2**63)), delta)
                 else:
-                    yield from greater_than.ask_plainly(numbers, length)
+                    yield from greater_than.ask_plainly(numbers - 1, self.space.width)
 
     def receive(self, count: int, columns: Array, shared: np.random.Generator) -> Dialogue[Array]:
         """The side that holds X, as `sorted_columns` gives it. Returns the `count` points ỹ."""
@@ -45,19 +48,27 @@ class Transfer:
             searches = Searches(len(values), table.shape[1])
             for _ in range(searches.steps):
                 thresholds = searches.thresholds(table, values, (1 << length) - 1)
-                if self.fingerprints:
+                if self._by_fingerprints(delta):
                     above = yield from greater_than.respond(thresholds, length, int(shared.integers(2**63)), delta)
                 else:
-                    above = yield from greater_than.respond_plainly(thresholds, length)
+                    # The grid's own width will do: this side knows the answer for a threshold below all numbers.
+                    asked = np.minimum(np.maximum(thresholds, 1), 1 << self.space.width) - 1
+                    above = (yield from greater_than.respond_plainly(asked, self.space.width)) | (thresholds == 0)
                 searches.narrow(above.view(np.uint8))
             values += table[np.arange(len(values)) % len(table), searches.found]
         return (values + (self.space.low - 1)).reshape(count, self.space.d).astype(np.float64)
+
+    def _by_fingerprints(self, delta: float) -> bool:
+        if self.fingerprints is None:
+            return greater_than.fingerprints_are_shorter(self.space.width + 1, delta)
+        return self.fingerprints
 
     @property
     def _offsets(self) -> Array:
         return ladder(self.accuracy, self.space.width)
 
     def _delta(self, known: int) -> float:
+        """Each comparison's share of `delta`: a union bound over the two searches in each coordinate of a point."""
         return self.delta / (self.space.d * (known.bit_length() + len(self._offsets).bit_length()))
 
 

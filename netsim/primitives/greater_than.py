@@ -18,6 +18,7 @@ from netsim.wire import Bits, DecodeError, Reader, Writer
 from netsim.wire.codes import decode
 
 SINGLE_ERROR = 2e-3  # a bound on one run's error, which the tests measure on the hardest pairs up to 4,096 bits
+_ASKED_BITS, _REPLIED_BITS = 8, 2  # in each step of each run: two fingerprints, and whether each one matched
 
 Numbers = Array | Sequence[int]
 
@@ -34,6 +35,12 @@ def votes_for(delta: float) -> int:
     if not 0 < delta < 1:
         raise ValueError(f"δ must lie between 0 and 1, not {delta}")
     return next(n for n in count(1, 2) if math.comb(n, n // 2 + 1) * SINGLE_ERROR ** (n // 2 + 1) <= delta)
+
+
+def fingerprints_are_shorter(length: int, delta: float) -> bool:
+    """Whether `ask` takes fewer bits for each comparison than `ask_plainly`, at this word length and error."""
+    steps = steps_for(length)
+    return votes_for(delta) * (steps * _ASKED_BITS + (steps - 1) * _REPLIED_BITS) < length
 
 
 def to_words(numbers: Numbers, length: int) -> Array:

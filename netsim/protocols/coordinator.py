@@ -44,8 +44,8 @@ class CoordinatorSettings(SamplingSettings):
     """The projection's d′. By default about 2 log₂(sk). It is skipped unless d is larger."""
     transfer: Literal["search", "clear"] = "search"
     """How centers and samples travel: by EfficientCommunication, or in the clear."""
-    comparison: Literal["fingerprint", "number"] = "fingerprint"
-    """How a search compares two numbers: by HighProbGreaterThan, or by sending one."""
+    comparison: Literal["shorter", "fingerprint", "number"] = "shorter"
+    """How a search compares two numbers: by HighProbGreaterThan, by sending one, or by whichever takes fewer bits."""
     delta: float = Field(0.01, ge=1e-12, lt=1)
     """The chance that any comparison of the whole run is wrong."""
 
@@ -76,7 +76,8 @@ class Line:
 
     def _transfer(self, space: GridCode) -> Transfer | None:
         settings: CoordinatorSettings = self.problem.settings
-        transfer = Transfer(space, offset_accuracy(self.problem), self.delta, settings.comparison == "fingerprint")
+        fingerprints = None if settings.comparison == "shorter" else settings.comparison == "fingerprint"
+        transfer = Transfer(space, offset_accuracy(self.problem), self.delta, fingerprints)
         return transfer if settings.transfer == "search" else None
 
 
