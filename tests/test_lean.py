@@ -7,9 +7,9 @@ from helpers import blobs, cluster
 from netsim.clustering import Coreset, solve
 from netsim.clustering.distance import assign
 from netsim.data import load_builtin
-from netsim.primitives.lean.decoded import Wave
-from netsim.primitives.lean.residuals import Model, code_batch
-from netsim.primitives.lean.strata import Rates, RoughSolution, Sample, Shares
+from netsim.protocols.lean.codec.decoded import Wave
+from netsim.protocols.lean.codec.samples import Model, code_batch
+from netsim.protocols.lean.sampling import Rates, RoughSolution, Sample, Shares
 from netsim.wire.arithmetic import pack, unpack
 
 LEAN = ["lean-blackboard", "lean-coordinator"]

@@ -9,15 +9,15 @@ from netsim.clustering.solvers import fit
 from netsim.engine import Node, Process
 from netsim.primitives.bicriteria import announce_weights
 from netsim.primitives.coins import share_coins
-from netsim.primitives.lean.audit import audit
-from netsim.primitives.lean.census import census
-from netsim.primitives.lean.decoded import Wave
-from netsim.primitives.lean.restoration import Draft
-from netsim.primitives.lean.seeding import seed_centers
-from netsim.primitives.lean.strata import ROUNDED_UP
-from netsim.primitives.lean.waves import make_plan, post_samples
 from netsim.primitives.problem import Problem, start_assignment
 from netsim.protocols.base import LeanSettings, Protocol, lean_oversampling
+from netsim.protocols.lean.blackboard.audit import audit
+from netsim.protocols.lean.blackboard.census import census
+from netsim.protocols.lean.blackboard.seeding import seed_centers
+from netsim.protocols.lean.blackboard.waves import make_plan, post_samples
+from netsim.protocols.lean.codec.decoded import Wave
+from netsim.protocols.lean.decoding import Draft
+from netsim.protocols.lean.sampling import ROUNDED_UP
 
 
 class LeanBlackboardSettings(LeanSettings):

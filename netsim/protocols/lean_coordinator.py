@@ -11,16 +11,16 @@ from netsim.clustering.distance import Array, assign
 from netsim.clustering.solvers import fit
 from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke, coordinate
-from netsim.primitives.lean import tutoring
-from netsim.primitives.lean.briefing import Briefing, Common, code_briefing, derive, octaves
-from netsim.primitives.lean.decoded import Wave, join, split_into_waves, spread_of
-from netsim.primitives.lean.residuals import allowed_noise, code_batch, step_for
-from netsim.primitives.lean.restoration import Draft
-from netsim.primitives.lean.strata import ROUNDED_UP
-from netsim.primitives.lean.tutoring import BRIEFING, SIZES, Lesson, Pupil, Space, order, read_order
 from netsim.primitives.power_approx import read_powers, write_powers
 from netsim.primitives.problem import Problem
 from netsim.protocols.base import LeanSettings, Protocol, lean_oversampling
+from netsim.protocols.lean.codec.decoded import Wave, join, split_into_waves, spread_of
+from netsim.protocols.lean.codec.samples import allowed_noise, code_batch, step_for
+from netsim.protocols.lean.coordinator import centers as tutoring
+from netsim.protocols.lean.coordinator.centers import BRIEFING, SIZES, Lesson, Pupil, Space, order, read_order
+from netsim.protocols.lean.coordinator.parameters import Briefing, Common, code_briefing, derive, octaves
+from netsim.protocols.lean.decoding import Draft
+from netsim.protocols.lean.sampling import ROUNDED_UP
 from netsim.wire import Reader, Writer
 from netsim.wire.arithmetic import pack, unpack
 from netsim.wire.codes import decode

@@ -4,8 +4,8 @@ import math
 
 from netsim.clustering.distance import Array
 from netsim.engine import Node, Posts, Process
-from netsim.primitives.lean.waves import Plan
 from netsim.primitives.problem import Problem, add_centers, start_assignment
+from netsim.protocols.lean.blackboard.waves import Plan
 from netsim.wire.arithmetic import number, pack, unpack
 
 _PRECISION = 0.1  # the sum's standard error, over ε

@@ -9,9 +9,9 @@ import numpy as np
 from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array
 from netsim.clustering.solvers import fit
-from netsim.primitives.lean.residuals import Batch, Model
-from netsim.primitives.lean.strata import Sample
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.codec.samples import Batch, Model
+from netsim.protocols.lean.sampling import Sample
 
 T = TypeVar("T")
 

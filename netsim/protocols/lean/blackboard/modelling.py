@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.clustering.distance import Array
-from netsim.primitives.lean.decoded import Wave, group_sums, group_variances, join, spread_of
-from netsim.primitives.lean.residuals import Batch, Model, allowed_noise, step_for
-from netsim.primitives.lean.strata import LEVELS, Sample, Shares, code_sample
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.codec.decoded import Wave, group_sums, group_variances, join, spread_of
+from netsim.protocols.lean.codec.samples import Batch, Model, allowed_noise, step_for
+from netsim.protocols.lean.sampling import LEVELS, Sample, Shares, code_sample
 from netsim.wire.arithmetic import Coder
 
 NOISE_FACTOR = 4  # rounding adds 4ε of the cost: coarser steps save bits a sample, but need as many more samples

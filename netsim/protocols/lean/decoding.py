@@ -7,8 +7,8 @@ import numpy as np
 from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array, assign
 from netsim.clustering.solvers import fit
-from netsim.primitives.lean.decoded import Wave, group_sums, group_variances
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.codec.decoded import Wave, group_sums, group_variances
 
 # A solution fitted to m samples looks cheaper on them than it is, by about 3.2 k/m. Widening the clusters shifts part
 # of that error onto all other solutions, which had none.

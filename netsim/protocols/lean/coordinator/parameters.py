@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.clustering.distance import Array
-from netsim.primitives.lean.residuals import Model
-from netsim.primitives.lean.strata import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
 from netsim.primitives.power_approx import power_value
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.codec.samples import Model
+from netsim.protocols.lean.sampling import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
 from netsim.wire.arithmetic import Coder, number
 
 _SHARPNESS = 0.5  # the clusters' shares are not sent, so counts stray from equal shares more than draws would

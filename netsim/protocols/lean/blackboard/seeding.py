@@ -9,10 +9,10 @@ from netsim.clustering.sampling import inclusion, systematic
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.coins import Coins
 from netsim.primitives.estimates import Estimates, Schedule, announce, refresh
-from netsim.primitives.lean.coarse_points import Rounded, code_points, round_points
-from netsim.primitives.lean.local import LocalView, worst_served
 from netsim.primitives.points import GridCode, grid_code
 from netsim.primitives.problem import Problem, add_centers
+from netsim.protocols.lean.codec.centers import Rounded, code_points, round_points
+from netsim.protocols.lean.local import LocalView, worst_served
 from netsim.wire.arithmetic import Coder, pack, unpack
 
 CENTER_TOLERANCE = 0.4  # a center's squared rounding error, over its site's squared distance to a center

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.clustering.distance import Array
-from netsim.primitives.lean.strata import Rates, Sample, Shares, code_sample
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.sampling import Rates, Sample, Shares, code_sample
 from netsim.wire.arithmetic import Coder
 
 _COARSEST = 0.05  # beyond this ε, steps hardly grow: they would save few bits, and magnify any misjudged spread

@@ -10,15 +10,15 @@ from netsim.clustering.distance import Array, Assignment
 from netsim.clustering.sampling import systematic
 from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke
-from netsim.primitives.lean.coarse_points import Rounded, code_points, round_points
-from netsim.primitives.lean.local import LocalView
-from netsim.primitives.lean.pilots import Pool
-from netsim.primitives.lean.seeding import PROGRESS, spread_draws
-from netsim.primitives.lean.strata import ROUNDED_UP
 from netsim.primitives.points import GridCode, grid_code
 from netsim.primitives.power_approx import power_approx, power_value, read_power, write_power
 from netsim.primitives.problem import Problem, add_centers
 from netsim.primitives.projection import shared_gaussian
+from netsim.protocols.lean.blackboard.seeding import PROGRESS, spread_draws
+from netsim.protocols.lean.codec.centers import Rounded, code_points, round_points
+from netsim.protocols.lean.coordinator.pilots import Pool
+from netsim.protocols.lean.local import LocalView
+from netsim.protocols.lean.sampling import ROUNDED_UP
 from netsim.wire import Bits, Reader, Writer
 from netsim.wire.arithmetic import Coder, number, pack, unpack
 from netsim.wire.codes import decode

@@ -9,11 +9,11 @@ from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Assignment
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.estimates import Estimates
-from netsim.primitives.lean.decoded import Wave, join, split_into_waves
-from netsim.primitives.lean.learning import first_model, next_model
-from netsim.primitives.lean.residuals import Model, code_batch
-from netsim.primitives.lean.strata import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean.blackboard.modelling import first_model, next_model
+from netsim.protocols.lean.codec.decoded import Wave, join, split_into_waves
+from netsim.protocols.lean.codec.samples import Model, code_batch
+from netsim.protocols.lean.sampling import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
 from netsim.wire.arithmetic import pack, unpack
 
 _FIRST_WAVE = 1 / 64  # of the sites; the waves grow geometrically from there

@@ -9,7 +9,7 @@ from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array, Assignment, assign
 from netsim.clustering.sampling import round_fairly, systematic
 from netsim.clustering.solvers import fit
-from netsim.primitives.lean.local import nearby_order
+from netsim.protocols.lean.local import nearby_order
 from netsim.wire.arithmetic import Coder, number
 
 # Shares of the samples: by cost, by cluster, and by weight. The first two terms bound a point's sensitivity.
