@@ -16,7 +16,7 @@ from netsim.protocols.lean.blackboard.census import census
 from netsim.protocols.lean.blackboard.seeding import seed_centers
 from netsim.protocols.lean.blackboard.waves import make_plan, post_samples
 from netsim.protocols.lean.codec.decoded import Wave
-from netsim.protocols.lean.decoding import Draft
+from netsim.protocols.lean.decoding import Decoded
 from netsim.protocols.lean.sampling import ROUNDED_UP
 
 
@@ -54,9 +54,9 @@ def lean_blackboard(node: Node) -> Process[Coreset | None]:
 
 def _draft(
     rng: np.random.Generator, problem: Problem, waves: list[Wave], centers: Coreset
-) -> tuple[Draft, Array, float]:
+) -> tuple[Decoded, Array, float]:
     """The coreset but for its spread, a solution fitted to it, and that solution's cost on it."""
-    draft = Draft.of(problem, waves, centers)
+    draft = Decoded.of(problem, waves, centers)
     if problem.settings.restore:
         draft = draft.denoised(waves, [np.concatenate([wave.batch.sample.clusters for wave in waves])])
     return draft, *fit(draft.coreset, problem.k, problem.z, rng)

@@ -20,12 +20,12 @@ _MOST_STRETCH = 0.15  # of a point's distance to its center; a larger gap is a m
 
 
 @dataclass(frozen=True)
-class Draft:
+class Decoded:
     coreset: Coreset
     chance: Array  # which points are there by chance. The others had to be sampled, and add no sampling error.
 
     @classmethod
-    def of(cls, problem: Problem, waves: list[Wave], fallback: Coreset) -> "Draft":
+    def of(cls, problem: Problem, waves: list[Wave], fallback: Coreset) -> "Decoded":
         """The samples, with weights that add up to n where that is known. With very few asked for, none may come."""
         weights = np.concatenate([wave.batch.weights for wave in waves])
         if not len(weights):
@@ -36,7 +36,7 @@ class Draft:
             weights = np.where(chance, weights * max(problem.n - (~chance).sum(), 1) / weights[chance].sum(), weights)
         return cls(Coreset(np.concatenate([wave.points for wave in waves]), weights), chance)
 
-    def denoised(self, waves: list[Wave], labelings: list[Array], share: float = 1) -> "Draft":
+    def denoised(self, waves: list[Wave], labelings: list[Array], share: float = 1) -> "Decoded":
         """Shrink each cluster, along each axis, until `share` of the energy that rounding added is gone.
 
         With several ways to label the clusters, the moves are averaged.
@@ -75,7 +75,7 @@ class Draft:
         gap = min(OVERFIT * problem.k * unsure / draws**2 * problem.z / 2, 0.5)
         return gap, min(gap / 2, _MOST_WIDENING * problem.epsilon) * problem.settings.widen
 
-    def felt_share(self, waves: list[Wave], k: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
+    def cost_share_of_noise(self, waves: list[Wave], k: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
         """How much of the rounding's energy shows in a good solution's cost, and the labels under some of those.
 
         Where clusters touch, noise moves points across borders and raises the cost by less than its energy. So

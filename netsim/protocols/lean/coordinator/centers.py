@@ -32,7 +32,7 @@ _HOT, _HOT_SHARE = 3, 0.3  # within SLACK, sites at 3 times the usual cost get m
 _CLOSE = 2  # and those centers aim at this many times the best cost
 _TOLERANCE = 0.3  # a point's squared rounding error, over the squared distance that matters for it
 
-BRIEFING, CENTERS, PILOT, SIZES = range(4)  # what the coordinator asks of a site
+SAMPLE, CENTERS, PILOT, SIZES = range(4)  # what the coordinator asks of a site
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Space:
 
 
 @dataclass
-class Pupil:
+class SiteRecord:
     """What both ends know of one site: its reported exponents, and the centers that it has been told."""
 
     weight: int
@@ -62,18 +62,30 @@ class Pupil:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Bicriteria:
     """The coordinator's state when the centers are good enough."""
 
     seed: int
     space: Space
-    pupils: dict[int, Pupil]
+    records: dict[int, SiteRecord]
     centers: Array
     pool: Pool
 
     @property
     def cost(self) -> float:
-        return ROUNDED_UP * sum(power_value(pupil.cost) for pupil in self.pupils.values())
+        return ROUNDED_UP * sum(power_value(record.cost) for record in self.records.values())
+
+
+@dataclass(frozen=True)
+class SiteState:
+    """What a site holds when the centers end, and the coordinator's next request."""
+
+    seed: int
+    space: Space
+    record: SiteRecord
+    assignment: Assignment
+    kind: int
+    body: Bits
 
 
 def order(kind: int, body: Bits) -> Bits:
@@ -86,7 +98,7 @@ def read_order(payload: Bits) -> tuple[int, Bits]:
     return reader.uint(2), reader.bits(len(payload) - 2)
 
 
-def teach(node: Node, hub: Hub) -> Process[Lesson]:
+def send_centers(node: Node, hub: Hub) -> Process[Bicriteria]:
     """Pilot samples show how cheap k centers can be. Centers go out until the sites' costs are within SLACK of that."""
     problem: Problem = node.params
     seed = int(node.rng.integers(1 << SEED_BITS))
@@ -94,10 +106,12 @@ def teach(node: Node, hub: Hub) -> Process[Lesson]:
     centers = np.zeros((0, space.code.d))
     hub.broadcast(Writer().uint(seed, SEED_BITS).finish())
     reports = yield from hub.read(_read_introduction, problem, len(node.sites))
-    pupils = {site: Pupil(weight, centers, cost) for site, (weight, cost) in enumerate(reports) if weight is not None}
-    sites, weights = np.array(list(pupils)), np.array([power_value(pupil.weight) for pupil in pupils.values()])
+    records = {
+        site: SiteRecord(weight, centers, cost) for site, (weight, cost) in enumerate(reports) if weight is not None
+    }
+    sites, weights = np.array(list(records)), np.array([power_value(record.weight) for record in records.values()])
     pool = Pool(problem, ROUNDED_UP * weights.sum() if problem.weighted else problem.n, node.rng)
-    costs = np.array([power_value(pupil.cost) for pupil in pupils.values()])
+    costs = np.array([power_value(record.cost) for record in records.values()])
     size = max(16, PILOT_SIZE * problem.k)
 
     for batch in range(problem.settings.batches):
@@ -114,8 +128,8 @@ def teach(node: Node, hub: Hub) -> Process[Lesson]:
         pool.add(originals, Coreset(space.project(originals), times), centers, ROUNDED_UP * costs.sum())
 
         allowed = SLACK * pool.least_cost
-        needy = sites[_needy(ROUNDED_UP * costs, weights, pool.least_cost)] if batch else sites
-        if not len(needy):
+        costly = sites[_costly_sites(ROUNDED_UP * costs, weights, pool.least_cost)] if batch else sites
+        if not len(costly):
             break
         if ROUNDED_UP * costs.sum() <= allowed and batch:
             allowed = _CLOSE * pool.least_cost
@@ -125,22 +139,22 @@ def teach(node: Node, hub: Hub) -> Process[Lesson]:
         rounded = round_points(fresh, tolerance * problem.settings.coarse_centers, space.code, centers[:1])
         message = pack(_code_centers, rounded, problem.k, space.code, centers[:1])
         fresh = unpack(message, _code_centers, problem.k, space.code, centers[:1])
-        hub.broadcast(order(CENTERS, message), needy.tolist())
-        for site, report in (yield from hub.gather(needy.tolist())).items():
-            pupil = pupils[site]
-            pupil.cost = decode(report, read_power, pupil.cost)
-            pupil.centers = np.concatenate([pupil.centers, fresh])
-            pupil.numbers += range(len(centers), len(centers) + len(fresh))
+        hub.broadcast(order(CENTERS, message), costly.tolist())
+        for site, report in (yield from hub.gather(costly.tolist())).items():
+            record = records[site]
+            record.cost = decode(report, read_power, record.cost)
+            record.centers = np.concatenate([record.centers, fresh])
+            record.numbers += range(len(centers), len(centers) + len(fresh))
         centers, before = np.concatenate([centers, fresh]), costs.sum()
-        costs = np.array([power_value(pupil.cost) for pupil in pupils.values()])
-        if not _needy(ROUNDED_UP * costs, weights, pool.least_cost).any() or (
+        costs = np.array([power_value(record.cost) for record in records.values()])
+        if not _costly_sites(ROUNDED_UP * costs, weights, pool.least_cost).any() or (
             batch and costs.sum() > PROGRESS * before
         ):
             break
-    return Lesson(seed, space, pupils, centers, pool)
+    return Bicriteria(seed, space, records, centers, pool)
 
 
-def _needy(costs: Array, weights: Array, least: float) -> Array:
+def _costly_sites(costs: Array, weights: Array, least: float) -> Array:
     """The sites that should get more centers: enough to come within SLACK, or else a few that hold much of the cost."""
     if costs.sum() > SLACK * least:
         cheapest = np.argsort(costs, kind="stable")
@@ -149,7 +163,7 @@ def _needy(costs: Array, weights: Array, least: float) -> Array:
     return hot & bool(costs[hot].sum() > _HOT_SHARE * max(costs.sum(), _CLOSE * least))
 
 
-def learn(node: Node, spoke: Spoke) -> Process[tuple[int, Space, Pupil, Assignment, int, Bits] | None]:
+def receive_centers(node: Node, spoke: Spoke) -> Process[SiteState | None]:
     """A site's side. It ends at the first order that is not about centers, which it returns last."""
     problem: Problem = node.params
     data, own = node.input, LocalView(node)
@@ -164,8 +178,8 @@ def learn(node: Node, spoke: Spoke) -> Process[tuple[int, Space, Pupil, Assignme
     scatter = Assignment(state.points, data.weights, problem.z).add(
         (data.weights @ state.points / data.weights.sum())[None]
     )
-    pupil = Pupil(weight, np.zeros((0, space.code.d)), power_approx(scatter.total()))
-    spoke.send(write_power(introduction, pupil.cost, _likely_scatter(problem, weight)).finish())
+    record = SiteRecord(weight, np.zeros((0, space.code.d)), power_approx(scatter.total()))
+    spoke.send(write_power(introduction, record.cost, _likely_scatter(problem, weight)).finish())
     while True:
         kind, body = read_order((yield from spoke.recv()))
         if kind == PILOT:
@@ -184,13 +198,13 @@ def learn(node: Node, spoke: Spoke) -> Process[tuple[int, Space, Pupil, Assignme
             rounded = round_points(points, tolerance, grid_code(problem), points[:0])
             spoke.send(pack(_code_pilot, (rounded, times[times > 0]), draws, problem))
         elif kind == CENTERS:
-            fresh = unpack(body, _code_centers, problem.k, space.code, pupil.centers[:1])
+            fresh = unpack(body, _code_centers, problem.k, space.code, record.centers[:1])
             yield from add_centers(node, state, fresh)
-            near, pupil.cost = pupil.cost, power_approx(state.total())
-            pupil.centers = np.concatenate([pupil.centers, fresh])
-            spoke.send(write_power(Writer(), pupil.cost, near).finish())
+            near, record.cost = record.cost, power_approx(state.total())
+            record.centers = np.concatenate([record.centers, fresh])
+            spoke.send(write_power(Writer(), record.cost, near).finish())
         else:
-            return seed, space, pupil, state, kind, body
+            return SiteState(seed, space, record, state, kind, body)
 
 
 def _read_introduction(reader: Reader, problem: Problem, sites: int) -> tuple[int | None, int | None]:

@@ -34,7 +34,7 @@ class Common:
 
 
 @dataclass(frozen=True)
-class Briefing:
+class Parameters:
     """Exponents of 2, or of √2 for the step. They are coded against what the site can guess from its own."""
 
     weight: int
@@ -44,7 +44,7 @@ class Briefing:
     sizes: Array  # of the small clusters
 
 
-def code_briefing(coder: Coder, given: Briefing | None, common: Common) -> Briefing:
+def code_parameters(coder: Coder, given: Parameters | None, common: Common) -> Parameters:
     problem, crowd = common.problem, math.log2(common.sites)
     weight = (
         number(coder, given.weight if given else None, common.weight + crowd, 1)
@@ -62,23 +62,23 @@ def code_briefing(coder: Coder, given: Briefing | None, common: Common) -> Brief
         near = deviations[-1] if deviations else length - step / 2
         deviations.append(number(coder, None if given is None else given.deviations[axis], near, 0.4))
     sizes = coder.bell(given.sizes if given else None, np.full(int(common.small.sum()), weight - 8.0), 3.0, 0.5)
-    return Briefing(weight, cost, step, np.array(deviations), sizes)
+    return Parameters(weight, cost, step, np.array(deviations), sizes)
 
 
-def derive(briefing: Briefing, common: Common) -> tuple[Model, Rates, tuple[float, float]]:
+def derive(parameters: Parameters, common: Common) -> tuple[Model, Rates, tuple[float, float]]:
     """The arguments of `code_batch`."""
     problem, count = common.problem, len(common.centers)
-    weight, cost = power_value(briefing.weight) if problem.weighted else problem.n, power_value(briefing.cost)
+    weight, cost = power_value(parameters.weight) if problem.weighted else problem.n, power_value(parameters.cost)
     rarity = np.full(count, 1 / weight)
-    rarity[common.small] = np.maximum(1 / (problem.k * np.exp2(briefing.sizes)), 1 / weight)
+    rarity[common.small] = np.maximum(1 / (problem.k * np.exp2(parameters.sizes)), 1 / weight)
     rates = Rates.plan(problem.samples, RoughSolution(np.zeros(count), rarity, cost, cost), weight, problem.weighted)
 
-    samples, step = min(problem.samples, problem.n), 2 ** (briefing.step / 2)
+    samples, step = min(problem.samples, problem.n), 2 ** (parameters.step / 2)
     shares = Shares.guess(np.where(common.absent, 1e-6, np.where(common.small, 0.5, 1)), _SHARPNESS)
     if common.projected:
         model = Model(np.zeros((count, problem.d)), step, weight / samples, shares, None)
     else:
-        deviations = np.broadcast_to(step * np.exp2(briefing.deviations), (count, 2, problem.d))
+        deviations = np.broadcast_to(step * np.exp2(parameters.deviations), (count, 2, problem.d))
         model = Model(common.centers, step, weight / samples, shares, deviations)
     by_cost = BY_COST * min(power_value(common.cost) / cost, 1) if cost else 0.0
     expected = samples * ROUNDED_UP * (by_cost + (1 - BY_COST) * power_value(common.weight) / weight)
