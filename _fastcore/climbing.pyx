@@ -117,7 +117,7 @@ cdef class Surface:
         return self.job.z * np.asarray(self.slope[:k]), self.job.z * np.asarray(self.curve[:k])
 
     def descend(self, double[:, ::1] centers, int steps, double tolerance):
-        """Move `centers` (in and out) by Lloyd's or Weiszfeld's steps, until one gains under `tolerance` of the cost."""
+        """Move `centers` (in and out) by Lloyd's or Weiszfeld's steps, while each gains `tolerance` of the cost."""
         cdef Py_ssize_t j, c
         cdef double cost, before = 0, damping = max(1, self.job.z - 1)
         self.prepare(centers)

@@ -7,10 +7,11 @@ words, such as constriction's, would double the many messages of a few dozen bit
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, floor, isfinite, log2, pow, sqrt
+from libc.math cimport fabs, floor, isfinite, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from _fastcore.packing cimport Bits, Reader, Writer
+from _fastcore.portable cimport log_2, raised
 
 from _fastcore.packing import DecodeError
 
@@ -38,13 +39,6 @@ cdef class Coder:
     An encoder is passed the values and returns them. A decoder is passed None, and returns what it read.
     """
 
-    cdef Writer writer
-    cdef Reader reader
-    cdef uint64_t low, high, window
-    cdef Py_ssize_t pending, shifted
-    cdef readonly bint decoding
-    cdef readonly double information
-
     def __cinit__(self, Bits source=None):
         self.high, self.decoding = TOP - 1, source is not None
         if self.decoding:
@@ -53,6 +47,11 @@ cdef class Coder:
                 self.window = self.window << 1 | self.next_bit()
         else:
             self.writer = Writer()
+
+    @property
+    def information(self):
+        """The bits of information coded so far: those shifted out, and those that the interval has narrowed by."""
+        return self.shifted + log_2(TOP / (self.high - self.low + 1.0))
 
     cdef inline int next_bit(self) except -1 nogil:
         # The window looks ahead of what the code needs. Those bits cannot change a decision, so zeros will do.
@@ -71,7 +70,6 @@ cdef class Coder:
         cdef uint64_t drop, split = self.low + <uint64_t>((self.high - self.low) * chance)
         if self.decoding:
             truth = self.window <= split
-        self.information -= log2(chance if truth else 1 - chance)
         if truth:
             self.high = split
         else:
@@ -120,6 +118,10 @@ cdef class Coder:
             else:
                 low = middle + 1
         return low
+
+    def flag(self, given, double chance):
+        """A yes or no, where `chance` is that of a yes."""
+        return bool(self.decide(bool(given), chance))
 
     def uniform(self, given, shape, int64_t choices):
         """Integers in [0, choices), at log₂(choices) bits each."""
@@ -189,7 +191,7 @@ cdef class Coder:
             return total - self.portion(total - value, total, 1 - share, sharpness)
         chances[0], remaining[total + 1] = 1, 0
         for i in range(total):
-            chances[i + 1] = chances[i] * pow((total - i) * share / ((i + 1) * (1 - share)), sharpness)
+            chances[i + 1] = chances[i] * raised((total - i) * share / ((i + 1) * (1 - share)), sharpness)
         for i in range(total, -1, -1):
             remaining[i] = remaining[i + 1] + chances[i]
         for i in range(total):
@@ -224,6 +226,32 @@ cdef class Coder:
                     left -= view[row, i]
                     rest -= shares[row, i]
                 view[row, last] = left
+        return result
+
+    def tallied(self, given, const int64_t[::1] contexts, prior):
+        """Natural numbers, whose chances go by how often each came up in its context.
+
+        `prior` (contexts × symbols) has the positive tallies to start from. The last symbol stands for all from there.
+        """
+        result = self.values(given, (contexts.shape[0],))
+        cdef int64_t[::1] view = result
+        cdef double[:, ::1] tallies = np.array(prior, np.float64, order="C")
+        cdef Py_ssize_t i, j, context, symbol, last = tallies.shape[1] - 1
+        cdef double rest
+        with nogil:
+            for i in range(view.shape[0]):
+                context, rest, symbol = contexts[i], 0, 0
+                if not 0 <= context < tallies.shape[0] or view[i] < 0 or last < 1:
+                    raise ValueError("a value or its context is outside the range of its code")
+                for j in range(last + 1):
+                    rest += tallies[context, j]
+                while symbol < last and not self.decide(view[i] == symbol, tallies[context, symbol] / rest):
+                    rest -= tallies[context, symbol]
+                    symbol += 1
+                tallies[context, symbol] += 1
+                view[i] = symbol if symbol < last else self.bell_value(view[i], 2 * last, last, 1)
+                if view[i] < symbol:
+                    raise DecodeError("the message holds a number below its own escape")
         return result
 
     cdef int learn(self, bint truth, double* counts, double* pooled) except -1 nogil:

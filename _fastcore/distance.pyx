@@ -6,6 +6,7 @@ from libc.math cimport rint
 from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from _fastcore.common cimport real, stored, to_power
+from _fastcore.portable cimport assign_unfused
 
 
 cdef extern from "assign.h" nogil:
@@ -53,11 +54,12 @@ def instruction_set_in_use():
 
 
 def assign(const stored[:, ::1] points, const real[:, ::1] centers, real[::1] squared, int32_t[::1] labels,
-           int offset=0):
+           int offset=0, bint portable=False):
     """Write each point's squared distance to its nearest center, and that center's index plus `offset`.
 
     With a positive `offset`, the outputs describe that many earlier centers, and change only where a new one is
-    strictly closer. Differences are taken before squaring, which keeps accuracy far from the origin.
+    strictly closer. Differences are taken before squaring, which keeps accuracy far from the origin. `portable`
+    fuses no multiply with an add: slower, and the same to the bit on every instruction set.
     """
     cdef assign_job job
     cdef int types, failed
@@ -78,7 +80,10 @@ def assign(const stored[:, ::1] points, const real[:, ::1] centers, real[::1] sq
         return
     job.points, job.centers, job.squared, job.labels = &points[0, 0], &centers[0, 0], &squared[0], &labels[0]
     with nogil:
-        failed = run_assign(job, instruction_set, types, thread_count)
+        if portable:
+            failed = assign_unfused(&job, instruction_set, types, thread_count)
+        else:
+            failed = run_assign(job, instruction_set, types, thread_count)
     if failed:
         raise MemoryError
 

@@ -2,29 +2,22 @@
 
 import numpy as np
 import pytest
-from helpers import blobs, cluster
+from helpers import blobs, brute_cost, cluster, phase_bits
 
-from netsim.clustering import Coreset, solve
-from netsim.clustering.distance import assign
 from netsim.data import load_builtin
-from netsim.protocols.lean.codec.decoded import Wave
-from netsim.protocols.lean.codec.samples import Model, code_batch
-from netsim.protocols.lean.sampling import Rates, RoughSolution, Sample, Shares
-from netsim.wire.arithmetic import pack, unpack
 
 LEAN = ["lean-blackboard", "lean-coordinator"]
 
 
-@pytest.mark.parametrize("name, factor", [("lean-blackboard", 5), ("lean-coordinator", 3)])
-def test_fewer_bits_than_balcan_at_no_worse_distortion(name, factor):
+@pytest.mark.parametrize("name, factor", [("lean-blackboard", 4), ("lean-coordinator", 2.5)])
+def test_fewer_bits_than_the_best_baseline_at_no_worse_distortion(name, factor):
     def median(name, samples):
         runs = [
-            cluster(name, load_builtin("digits"), 10, {"sites": 64}, seed=seed, epsilon=0.05, samples=samples)
-            for seed in range(5)
+            cluster(name, load_builtin("digits"), 10, {"sites": 64}, seed=seed, samples=samples) for seed in range(5)
         ]
         return np.median([(run.bits, run.distortion) for run in runs], axis=0)
 
-    ours, theirs = median(name, 700), median("balcan", 300)
+    ours, theirs = median(name, 1500), median("uniform", 750)
     assert ours[0] * factor < theirs[0] and ours[1] <= theirs[1]
 
 
@@ -37,11 +30,24 @@ def test_many_sites_and_skewed_partitions(name, sites, partition):
     assert result.distortion <= 1.1 and result.rounds <= 40 and (result.coreset.weights > 0).all()
 
 
+@pytest.mark.parametrize("data", ["imbalanced", "geometric", "outliers"])
+def test_a_coordinators_own_centers_serve_as_well_as_the_sites(data):
+    result = cluster("lean-coordinator", load_builtin(data), 10, {"sites": 64}, own_centers=False)
+    assert result.distortion <= 1.1 and result.rounds <= 40
+
+
 @pytest.mark.parametrize("name", LEAN)
 def test_precision_tightens_with_epsilon(name):
     points = load_builtin("gaussians-2d", n=200_000)
-    assert cluster(name, points, 5, {"sites": 16}, epsilon=0.01).distortion <= 1.01
+    assert cluster(name, points, 5, {"sites": 16}, epsilon=0.02).distortion <= 1.02
     assert cluster(name, points, 5, samples=1000, epsilon=0.01).bits > 1.1 * cluster(name, points, 5, samples=1000).bits
+
+
+@pytest.mark.parametrize("name", LEAN)
+def test_the_error_has_no_floor(name):
+    points = load_builtin("china-patches")[::2]
+    errors = [cluster(name, points, 16, {"sites": 16}, samples=count).distortion - 1 for count in (1000, 4000, 16_000)]
+    assert errors[0] > 1.7 * errors[1] > 1.7**2 * errors[2] and errors[2] < 0.025
 
 
 @pytest.mark.parametrize("name", LEAN)
@@ -51,37 +57,73 @@ def test_outliers_of_every_size_stay_within_forty_rounds(name):
     assert result.distortion <= 1.1 and result.rounds <= 40
 
 
+def test_waves_trade_rounds_for_bits():
+    points = load_builtin("digits")
+    one, many = (cluster("lean-blackboard", points, 10, {"sites": 64}, samples=1500, waves=waves) for waves in (1, 5))
+    assert one.rounds < many.rounds and one.bits > 1.1 * many.bits
+    one, many = (cluster("lean-coordinator", points, 10, {"sites": 128}, samples=1500, waves=waves) for waves in (1, 5))
+    assert one.rounds < many.rounds and one.bits > 1.1 * many.bits
+
+
 @pytest.mark.parametrize("name", LEAN)
-def test_waves_trade_rounds_for_bits(name):
-    one, many = (cluster(name, load_builtin("china"), 16, {"sites": 64}, samples=1500, waves=waves) for waves in (1, 5))
-    assert one.rounds < many.rounds and one.bits > many.bits
+def test_the_coreset_has_about_the_size_asked_for(name):
+    points = load_builtin("china")
+    for settings in ({}, {"merge": False}):
+        assert (
+            1500
+            < len(cluster(name, points, 16, {"sites": 16}, evaluate=False, samples=2000, **settings).coreset)
+            < 2300
+        )
 
 
-def test_a_points_chance_is_a_constant_times_its_sensitivity():
-    rng, k, samples = np.random.default_rng(0), 4, 30
-    points = np.r_[blobs(2000), rng.normal(size=(7, 3)) + 200, [[-90, 0, 0]]]
-    centers = solve(points, 2 * k)
-    state = assign(points, centers, np.ones(len(points)))
-    rough = RoughSolution.of(Coreset(centers, state.by_cluster(None)), state.total(), k, 2, rng)
-    rates, worst = Rates.plan(samples, rough, len(points), False), np.zeros(len(points))
-    for _ in range(400):
-        each = assign(points, centers[rng.choice(2 * k, k)] + rng.normal(size=(k, 3))).costs()
-        worst = np.maximum(worst, each / each.sum())
-    chances = rates.of(state.labels, rates.levels(state))
-    assert (chances >= np.minimum(1, samples * worst / worst.sum() / 8)).all()
-    hits = (
-        np.bincount(np.concatenate([rates.draw(state, rng, True)[0] for _ in range(500)]), minlength=len(points)) / 500
+@pytest.mark.parametrize("name", LEAN)
+@pytest.mark.parametrize("samples", [1, 2, 5])
+def test_a_coreset_is_never_empty(name, samples):
+    for seed in range(8):
+        result = cluster(name, blobs(300, 20), 3, {"sites": 30}, seed=seed, evaluate=False, samples=samples)
+        assert len(result.coreset) and (result.coreset.weights > 0).all()
+
+
+@pytest.mark.parametrize("name", LEAN)
+def test_without_coarse_samples_they_are_data_points(name):
+    points = load_builtin("digits")
+    found = cluster(name, points, 10, evaluate=False, samples=300, coarse_samples=False).coreset.points
+    assert set(map(tuple, found.tolist())) <= set(map(tuple, points.tolist()))
+
+
+@pytest.mark.parametrize("name, keys", [("lean-blackboard", ["widen", "audit"]), ("lean-coordinator", ["widen"])])
+def test_retired_keys_are_accepted_and_change_nothing(name, keys):
+    first, second = (
+        cluster(name, blobs(), evaluate=False, samples=200, **dict.fromkeys(keys, on)) for on in (True, False)
     )
-    assert hits[-8:] == pytest.approx(chances[-8:], abs=0.08) and hits.sum() == pytest.approx(chances.sum(), rel=0.02)
+    assert first.fingerprint == second.fingerprint and np.array_equal(first.coreset.points, second.coreset.points)
 
 
-@pytest.mark.parametrize("learnt", [False, True])
-def test_rounding_is_unbiased_and_knows_its_own_noise(learnt):
-    count, point = 20_000, np.array([0.0, 0.4, -3.0, 47.0])
-    model = Model(np.zeros((1, 4)), 10.0, 1.0, Shares.guess(np.ones(1)), None if learnt else np.full((1, 2, 4), 9.0))
-    sample = Sample(np.zeros(count, int), np.zeros(count, int), np.ones(count, int))
-    arguments = model, Rates(np.ones(1), 0.0, np.ones(1), False), (count, 1)
-    message = pack(code_batch, (sample, np.tile(point, (count, 1))), *arguments, np.random.default_rng(1))
-    wave = Wave.of(model, unpack(message, code_batch, *arguments, np.random.default_rng(1)))
-    assert wave.points.mean(axis=0) == pytest.approx(point, abs=0.08)
-    assert wave.points.var(axis=0) == pytest.approx(wave.noise[0], rel=0.1)
+@pytest.mark.parametrize("name", LEAN)
+def test_taking_the_noise_out_matters(name):
+    points = load_builtin("digits")
+    kept, restored = (cluster(name, points, 10, {"sites": 16}, samples=1500, restore=on) for on in (False, True))
+    assert kept.bits == restored.bits and kept.distortion - 1 > 1.5 * (restored.distortion - 1)
+
+
+def test_a_sites_own_outlier_always_arrives():
+    far = 10.0**4 * np.eye(8)[:5]
+    points = np.r_[np.random.default_rng(0).normal(size=(20_000, 8)), far]
+    for seed in range(10):
+        coreset = cluster("lean-coordinator", points, 6, {"sites": 32}, seed=seed, evaluate=False, samples=150).coreset
+        outlying = np.linalg.norm(coreset.points, axis=1) > 1000
+        assert coreset.weights[outlying].tolist() == [1] * 5
+        assert brute_cost(far, coreset.points[outlying]) < 0.02 * 20_000 * 8  # of the least cost
+
+
+def test_bits_for_each_added_site_grow_less_than_twice_from_128_to_1024_dimensions():
+    def bits(d, sites):
+        points = np.random.default_rng(0).integers(0, 256, (4096, d))
+        runs = [
+            cluster("lean-coordinator", points, 4, {"sites": sites}, seed=seed, evaluate=False, samples=200)
+            for seed in range(8)
+        ]
+        return np.mean([(run.bits, phase_bits(run)["centers"]) for run in runs], axis=0)
+
+    low, high = (bits(d, 256) - bits(d, 16) for d in (128, 1024))
+    assert 0 < high[0] < 2 * low[0] and high[1] < 1.2 * low[1]

@@ -80,7 +80,7 @@ class Adversary:
         ]
 
     def sample(self, rows: int) -> Coreset:
-        """The data, or if that has more rows, a sensitivity sample, which keeps the outliers that hard centers chase."""
+        """The data, or if that has more rows, a sensitivity sample: it keeps the outliers that hard centers chase."""
         if rows >= len(self.data):
             return self.data
         if rows not in self._samples:

@@ -43,6 +43,8 @@ class Assignment:
     Points are float64, float32 or uint16. The last two are compared in float32, unless `wide` is set.
     """
 
+    portable = False  # whether distances must be the same to the bit on every processor
+
     def __init__(self, points: Array, weights: Array | None = None, z: float = 2, wide: bool = False) -> None:
         self.points, self.weights, self.z = points, weights, z
         self.squared: Array = np.empty(len(points), np.float64 if wide or points.dtype == np.float64 else np.float32)
@@ -52,7 +54,7 @@ class Assignment:
     def add(self, centers: Array) -> "Assignment":
         if len(centers):
             fitted = np.ascontiguousarray(centers, self.squared.dtype)
-            kernels.assign(self.points, fitted, self.squared, self.labels, self.count)
+            kernels.assign(self.points, fitted, self.squared, self.labels, self.count, self.portable)
             self.count += len(centers)
         return self
 

@@ -20,7 +20,7 @@ _POOLED_POINTS = 1 << 17  # a solution fitted to a sample of this size is within
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    """At most k `centers`, their exact cost on the data and on the coreset, and the ratio of the larger to the other."""
+    """At most k `centers`, their exact cost on the data and on the coreset, and the larger over the other."""
 
     distortion: float
     centers: Array

@@ -39,7 +39,7 @@ def inclusion(scores: Array, count: float) -> Array:
     chances = (scores > 0).astype(np.float64)
     free = scores > 0
     while 0 < count < free.sum():
-        chances[free] = scores[free] * (count / scores[free].sum())
+        chances[free] = scores[free] * (count / scores[free].cumsum()[-1])  # a sum in one order, on any numpy
         capped = free & (chances >= 1)
         if not capped.any():
             break

@@ -31,7 +31,7 @@ def calibrated_samples(k: int, z: float, epsilon: float) -> int:
     """A sample count that meets ε under the search of `distortion`; see benchmarks/quality.py.
 
     Moving each center along its cluster's error in the mean gains about √(k / samples), which the term in k/ε² covers.
-    The constant covers the error's spread over seeds where k is small, and the last term small, far clusters at loose ε.
+    The constant covers its spread over seeds where k is small, and the last term small, far clusters at loose ε.
     """
     return math.ceil(max(1.0, z / 2) ** 2 * ((1.5 * k + 15) / epsilon**2 + 150 * k))
 

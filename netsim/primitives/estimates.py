@@ -1,5 +1,6 @@
 """Each site's cost on the blackboard, rounded up to a power: the paper's D̃."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,7 +28,7 @@ class Estimates:
 
     @cached_property
     def total(self) -> float:
-        return float(self.values.sum())
+        return math.fsum(self.values)
 
     @cached_property
     def active(self) -> tuple[Any, ...]:

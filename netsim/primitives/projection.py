@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from _fastcore.portable import multiply
 from netsim.clustering.distance import Array
 from netsim.primitives.points import GridCode
 
@@ -47,19 +48,22 @@ shared_projection = lru_cache(maxsize=4)(Projection)  # a seed decodes to the sa
 class GaussianProjection:
     """A dense map with entries from N(0, 1 / dimension), rounded to whole numbers. It keeps lengths on average.
 
-    At a handful of dimensions it is safer than the sparse map, which can make two heavy coordinates cancel.
+    At a handful of dimensions it is safer than the sparse map, which can make two heavy coordinates cancel. An entry
+    is a sum of 12 uniforms, and all sums have one order, so that the map is the same on every processor.
     """
 
     def __init__(self, seed: int, d: int, dimension: int) -> None:
-        self.matrix = np.random.default_rng(seed).normal(0, dimension**-0.5, (d, dimension))
+        uniforms = np.random.default_rng(seed).random((12, d, dimension))
+        self.matrix = (uniforms.cumsum(axis=0)[-1] - 6) / math.sqrt(dimension)
         self.matrix.flags.writeable = False
 
     def __call__(self, points: Array) -> Array:
-        image: Array = np.rint(points.astype(np.float64) @ self.matrix)
-        return image
+        image = np.zeros((len(points), self.matrix.shape[1]))
+        multiply(np.ascontiguousarray(points, np.float64), self.matrix, image)
+        return np.rint(image, out=image)
 
     def image(self, width: int) -> GridCode:
-        reach = math.ceil(np.abs(self.matrix).sum(axis=0).max() * 2**width)
+        reach = math.ceil(np.abs(self.matrix).cumsum(axis=0)[-1].max() * 2**width)
         return GridCode(self.matrix.shape[1], (2 * reach).bit_length(), -reach)
 
 

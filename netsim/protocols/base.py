@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from netsim.engine import Node
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.portable import power
 
 
 class Settings(BaseModel):
@@ -38,18 +40,21 @@ class LeanSettings(Settings):
     coarse_centers: bool = True
     """Round centers to about the clusters' own spread."""
     coarse_samples: bool = True
-    """Round samples coarsely, with a dither. Otherwise they travel exactly."""
+    """Merge points into cells, and round those coarsely. Otherwise data points travel exactly."""
+    merge: bool = True
+    """Send the centroids of nearby points, and spread each into two points. Otherwise points are only sampled."""
     systematic: bool = True
-    """Sample at even steps through each site's points. Otherwise each is drawn independently."""
+    """Sample at even steps through each site's cells. Otherwise each is drawn independently."""
     restore: bool = True
-    """Take the rounding's energy out of the decoded samples."""
+    """Take the rounding's noise out of the decoded cells' spread."""
     widen: bool = True
-    """Widen the clusters a little, so that solutions fitted to the coreset and all others err by equal amounts."""
+    """Accepted, and has no effect."""
 
 
 def lean_oversampling(sites: int) -> float:
     """Even spacing helps only within a site, so the more sites, the more samples a small, far cluster needs."""
-    return min(max(1.25, (sites / 32) ** 0.4), 4)
+    least, most = tuning.OVERSAMPLING_RANGE
+    return min(max(least, power(sites / tuning.OVERSAMPLING_SITES, tuning.OVERSAMPLING_POWER)), most)
 
 
 class SamplingSettings(Settings):

@@ -1,105 +1,117 @@
-"""From decoded samples to the coreset: the total weight, and the spread that rounding and sampling distort."""
-
-from dataclasses import dataclass, replace
+"""From decoded cells to the coreset, and to an estimate of what k centers cost."""
 
 import numpy as np
 
 from netsim.clustering.coreset import Coreset
-from netsim.clustering.distance import Array, assign
-from netsim.clustering.solvers import fit
+from netsim.clustering.distance import Array
 from netsim.primitives.problem import Problem
-from netsim.protocols.lean.codec.decoded import Wave, group_sums, group_variances
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.cells import split
+from netsim.protocols.lean.codec.cells import Batch
+from netsim.protocols.lean.portable import assign, eigenpairs, fit, mean, power, product, shuffled, squared_norms, total
 
-# A solution fitted to m samples looks cheaper on them than it is, by about 3.2 k/m. Widening the clusters shifts part
-# of that error onto all other solutions, which had none.
-OVERFIT = 3.2
-_MOST_WIDENING = 0.15  # of ε. Up to 0.7 would save more bits, but by hiding that the fitted solution is a poor one.
-_LABELINGS = 3
-_STRAY = 6  # a squared offset this many times the variance is no noise, and is not shrunk in proportion
-_MOST_STRETCH = 0.15  # of a point's distance to its center; a larger gap is a missed outlier, not a wrong spread
+_WIDEST_SPREAD = 1e8  # over the noise. Beyond it, rounding in the eigenvectors would move points more than noise did.
 
 
-@dataclass(frozen=True)
-class Decoded:
-    coreset: Coreset
-    chance: Array  # which points are there by chance. The others had to be sampled, and add no sampling error.
+def decode_coreset(problem: Problem, cells: Batch, rng: np.random.Generator) -> Coreset:
+    """A cell with a radius becomes two points of half its weight, one on each side of its centroid."""
+    centroids, weights = cells.centroids, cells.weights
+    if not problem.weighted and (rounded := weights != cells.units).any():
+        # All know n. Weights that were counted in single points are left as they are.
+        scale = max(problem.n - total(weights[~rounded]), 1) / total(weights[rounded])
+        weights = np.where(rounded, weights * scale, weights)
+    if problem.settings.restore and cells.noise.any():
+        centroids = denoise(centroids, weights, cells.noise, rng)
+    wide = cells.radii > 0
+    offsets = np.zeros(centroids.shape)
+    for rows in split(centroids, tuning.BLOCK, rng) if wide.any() else ():
+        offsets[rows] = _directions(centroids[rows], cells.radii[rows], rng) * cells.radii[rows, None]
+    weights = np.where(wide, weights / 2, weights)
+    return Coreset(
+        np.concatenate([centroids + offsets, (centroids - offsets)[wide]]), np.append(weights, weights[wide])
+    )
 
-    @classmethod
-    def of(cls, problem: Problem, waves: list[Wave], fallback: Coreset) -> "Decoded":
-        """The samples, with weights that add up to n where that is known. With very few asked for, none may come."""
-        weights = np.concatenate([wave.batch.weights for wave in waves])
-        if not len(weights):
-            return cls(fallback, np.zeros(len(fallback), bool))
-        times = np.concatenate([wave.batch.sample.times for wave in waves])
-        chance = times == 1 if problem.weighted else weights > 1
-        if not problem.weighted and chance.any():
-            weights = np.where(chance, weights * max(problem.n - (~chance).sum(), 1) / weights[chance].sum(), weights)
-        return cls(Coreset(np.concatenate([wave.points for wave in waves]), weights), chance)
 
-    def denoised(self, waves: list[Wave], labelings: list[Array], share: float = 1) -> "Decoded":
-        """Shrink each cluster, along each axis, until `share` of the energy that rounding added is gone.
+def denoise(points: Array, weights: Array, noise: Array, rng: np.random.Generator) -> Array:
+    """Shrink groups of nearby points until the squared errors `noise` are gone from their spread. Means are kept.
 
-        With several ways to label the clusters, the moves are averaged.
-        """
-        if not any(len(wave.points) for wave in waves):
-            return self
-        model, points, weights = waves[-1].model, self.coreset.points, self.coreset.weights
-        noise, stretch = (
-            np.concatenate([wave.noise for wave in waves]),
-            np.concatenate([model.stretch(wave.batch.weights / wave.batch.sample.times) for wave in waves]) ** 2,
-        )
-        far = np.concatenate([wave.batch.sample.levels for wave in waves]) > 0
-        pulls, along = np.zeros(points.shape), np.zeros(points.shape)
-        for labels in labelings:
-            count = int(labels.max()) + 1
-            masses = np.maximum(np.bincount(labels, weights, count), 1e-300)[:, None]
-            offsets = points - (group_sums(labels, points * weights[:, None], count) / masses)[labels]
-            squares, groups = offsets**2 / stretch, 2 * labels + far
-            variances = group_variances(groups, squares, 2 * count, squares.mean(axis=0), 1.5)[groups]
-            variances = np.maximum(variances, squares / _STRAY) * stretch
-            noisy = np.divide(noise, variances, out=np.ones(noise.shape), where=variances > noise) * (noise > 0)
-            pulls += offsets * (1 - np.sqrt(1 - noisy)) / len(labelings)
-            along += offsets / len(labelings)
-        # Moving by t × pulls takes away 2t × reach − t² × length of energy.
-        reach, length = weights @ (along * pulls).sum(axis=1), weights @ (pulls**2).sum(axis=1)
-        if not length:
-            return self
-        amount = (reach - np.sqrt(max(reach**2 - length * share * (weights @ noise.sum(axis=1)), 0))) / length
-        return replace(self, coreset=Coreset(points - min(amount, 2) * pulls, weights))
+    Any one grouping would leave its own seams, so the moves of several are averaged.
+    """
+    moves = np.zeros(points.shape)
+    for _ in range(tuning.GROUPINGS):
+        for rows in split(points, tuning.GROUP, rng):
+            moves[rows] += _shrinkage(points[rows], weights[rows], noise[rows], rng)
+    restored: Array = points + moves / tuning.GROUPINGS
+    return restored
 
-    def overfit(self, problem: Problem) -> tuple[float, float]:
-        """The share by which a fitted solution looks too cheap, and the part of that to make up by widening."""
-        weights = self.coreset.weights[self.chance]
-        unsure = len(weights) if problem.weighted else np.maximum(1 - 1 / weights, 0).sum()
-        draws = problem.samples if problem.weighted else len(self.coreset)
-        gap = min(OVERFIT * problem.k * unsure / draws**2 * problem.z / 2, 0.5)
-        return gap, min(gap / 2, _MOST_WIDENING * problem.epsilon) * problem.settings.widen
 
-    def cost_share_of_noise(self, waves: list[Wave], k: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
-        """How much of the rounding's energy shows in a good solution's cost, and the labels under some of those.
+def _shrinkage(points: Array, weights: Array, noise: Array, rng: np.random.Generator) -> Array:
+    """Noise adds alike to every direction. So every principal axis loses the same variance, or all that it has."""
+    shares = weights / total(weights)
+    excess = total(shares * (1 - shares) * noise)  # the rest of the noise moved the mean, and cannot be seen
+    if excess <= 0:
+        return np.zeros(points.shape)
+    roots = np.sqrt(shares)[:, None]
+    offsets = roots * (points - mean(points, weights))
+    if total(offsets * offsets) > _WIDEST_SPREAD * excess:
+        moves = np.zeros(points.shape)
+        for rows in split(points, len(points) - 1, rng):
+            moves[rows] = _shrinkage(points[rows], weights[rows], noise[rows], rng)
+        return moves
+    # The covariance and the Gram matrix have the same eigenvalues, and the smaller is the quicker.
+    tall = offsets if offsets.shape[0] >= offsets.shape[1] else offsets.T
+    variances, axes = eigenpairs(product(tall.T, tall))
+    variances = np.maximum(variances, 0)
+    ranked = np.sort(variances)
+    level = ((excess - (ranked.cumsum() - ranked)) / np.arange(len(ranked), 0, -1)).max()
+    kept = np.sqrt(1 - np.divide(level, variances, out=np.ones(len(variances)), where=variances > level))
+    moves = product(tall, product(axes.T * (kept - 1), axes))
+    result: Array = (moves if tall is offsets else moves.T) / roots
+    return result
 
-        Where clusters touch, noise moves points across borders and raises the cost by less than its energy. So
-        add as much noise again, and see (simulation-extrapolation, after Cook and Stefanski, 1994).
-        """
-        points, weights = self.coreset.points, self.coreset.weights
-        deviations = np.sqrt(np.concatenate([wave.noise for wave in waves]))
-        felt, added, labelings = 0.0, 0.0, []
-        for _ in range(_LABELINGS):
-            other, noise = deviations * rng.normal(size=(2, *points.shape))
-            centers = fit(Coreset(points + other, weights), k, 2, rng, 10)[0]
-            here, *moved = (assign(points + sign * noise, centers, weights) for sign in (0, 1, -1))
-            felt += (moved[0].total() + moved[1].total()) / 2 - here.total()
-            added += weights @ (noise**2).sum(axis=1)
-            labelings.append(here.labels)
-        return min(max(felt / added, 0), 1) if added else 0.0, labelings
 
-    def rescaled(self, centers: Array, z: float, target: float) -> Coreset:
-        """Move points toward or away from `centers`, until these cost `target`."""
-        points, weights = self.coreset.points, self.coreset.weights
-        state = assign(points, centers, weights, z)
-        movable = self.chance if self.chance.any() else ~self.chance
-        fixed, free = state.costs()[~movable].sum(), state.costs()[movable].sum()
-        if not free:
-            return self.coreset
-        stretch = np.clip((max(target - fixed, 0) / free) ** (1 / z) - 1, -_MOST_STRETCH, _MOST_STRETCH)
-        return Coreset(points + stretch * movable[:, None] * (points - centers[state.labels]), weights)
+def _directions(centroids: Array, radii: Array, rng: np.random.Generator) -> Array:
+    """A cell's points are taken to lie as the cells near it do: along a random mix of those, of length 1.
+
+    Neighbors that all chose one direction would stretch their region along it. So each cell takes, of a few mixes,
+    the one most nearly at right angles to those that its neighbors have taken.
+    """
+    count, d = centroids.shape
+    centered = centroids - mean(centroids, np.ones(count))
+    norms = squared_norms(centered)
+    squared = norms[:, None] + norms - 2 * product(centered, centered.T)
+    reach = np.maximum(np.sort(squared, axis=1)[:, min(tuning.NEIGHBORS, count) - 1], radii * radii)
+    near, directions = squared <= reach[:, None], np.zeros((count, d))
+    for turn in np.array_split(shuffled(count, rng), tuning.TURNS):
+        rows = turn[radii[turn] > 0]
+        mask = np.repeat(near[rows], tuning.MIXES, axis=0)
+        signs = np.where(rng.random(mask.shape) < 0.5, 1, -1) * mask
+        mixes = product(signs - mask * (signs.sum(axis=1) / mask.sum(axis=1))[:, None], centered)
+        lone = squared_norms(mixes) == 0
+        mixes[lone] = rng.random((int(lone.sum()), d)) - 0.5
+        mixes /= np.sqrt(squared_norms(mixes))[:, None]
+        taken = np.flatnonzero(directions.any(axis=1))
+        overlaps = squared_norms(product(mixes, directions[taken].T) * mask[:, taken])
+        best = overlaps.reshape(-1, tuning.MIXES).argmin(axis=1)
+        directions[rows] = mixes[np.arange(len(rows)) * tuning.MIXES + best]
+    return directions
+
+
+def fitted_costs(problem: Problem, cells: Batch) -> Array:
+    """About what each cell's points cost under k centers fitted to these cells."""
+    rng = np.random.default_rng(0)
+    rows = shuffled(len(cells), rng)[: max(tuning.ESTIMATE_CELLS, tuning.FEWEST_CELLS * problem.k)]
+    sample = Coreset(cells.centroids[rows], cells.weights[rows])
+    centers = fit(sample, problem.k, problem.z, rng, tuning.FIT_STEPS).centers
+    squared = np.maximum(assign(cells.centroids, centers).squared - cells.noise, 0) + cells.radii * cells.radii
+    costs: Array = cells.weights * power(squared, problem.z / 2)
+    return costs
+
+
+def cost_per_weight(problem: Problem, cells: Batch) -> float | None:
+    """Under the best k centers, if the other sites are like those that sent these cells. None if they are too few."""
+    if len(cells) < tuning.FEWEST_CELLS * problem.k:
+        return None
+    # Centers fit the cells that they were fitted to better than others, but gain nothing on the residual.
+    cost, residual = total(fitted_costs(problem, cells)), total(cells.weights * power(cells.radii, problem.z))
+    return (cost + (cost - residual) * tuning.OVERFIT * problem.k / len(cells)) / total(cells.weights)

@@ -5,15 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from netsim.clustering.coreset import Coreset
-from netsim.clustering.distance import Array, Assignment, assign
+from netsim.clustering.distance import Array, Assignment
 from netsim.clustering.sampling import draw, inclusion
-from netsim.clustering.solvers import fit
 from netsim.engine import Node
 from netsim.primitives.problem import Problem
-
-_FIT_POINTS = 2000  # a site's own solution is fitted to at most this many points, or 20 for each center
-_FIT_STEPS = 5
-_PROBE_POINTS = 128
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.portable import Seeding, Solution, assign, power, refine, seed, total
 
 
 class LocalView:
@@ -25,28 +22,34 @@ class LocalView:
 
     @cached_property
     def sample(self) -> Coreset:
+        """All the points; or of many, a uniform sample and those that its centers serve worst."""
         data: Coreset = self.node.input
-        size = max(_FIT_POINTS, 20 * self.problem.k)
-        rows = np.arange(len(data))
-        chances = np.ones(len(data))
-        if len(data) > size:
-            chances = inclusion(data.weights, size)
-            rows = rows[self.node.rng.random(len(data)) < chances]
-        return Coreset(data.points[rows].astype(np.float64), data.weights[rows] / chances[rows])
+        size, rng = max(tuning.LOCAL_POINTS, tuning.LOCAL_POINTS_PER_CENTER * self.problem.k), self.node.rng
+        if len(data) <= size:
+            return Coreset(data.points.astype(np.float64), data.weights)
+        marks, chances = rng.random(len(data)), inclusion(data.weights, size)
+        first = Coreset(data.points[marks < chances], (data.weights / chances)[marks < chances])
+        centers = seed(first, self.problem.k, self.problem.z, rng).centers
+        costs = assign(data.points, centers, data.weights, self.problem.z).costs()
+        chances = np.minimum(chances + inclusion(costs, tuning.LOCAL_FAR_POINTS), 1)
+        return Coreset(data.points[marks < chances].astype(np.float64), (data.weights / chances)[marks < chances])
 
     @cached_property
-    def solution(self) -> tuple[Array, float]:
-        """The centers, and their cost."""
-        return fit(self.sample, self.problem.k, self.problem.z, self.node.rng, _FIT_STEPS)
+    def seeding(self) -> Seeding:
+        return seed(self.sample, self.problem.k, self.problem.z, self.node.rng)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return refine(self.sample, self.seeding.centers, self.problem.z, tuning.FIT_STEPS)
 
     @property
     def spread(self) -> float:
         """The typical squared distance from a point to its center."""
-        return float((self.solution[1] / self.sample.weights.sum()) ** (2 / self.problem.z))
+        return power(self.solution.cost / total(self.sample.weights), 2 / self.problem.z)
 
     @property
     def operations(self) -> int:
-        return self.sample.points.size * self.problem.k * _FIT_STEPS
+        return self.sample.points.size * self.problem.k * tuning.FIT_STEPS
 
 
 def worst_served(state: Assignment, count: int, rng: np.random.Generator) -> Array:
@@ -56,14 +59,3 @@ def worst_served(state: Assignment, count: int, rng: np.random.Generator) -> Arr
         rows.append(int(draw(costs, 1, rng)[0]))
         costs = np.minimum(costs, assign(state.points, state.points[rows[-1:]], state.weights, state.z).costs())
     return np.array(rows, np.int64)
-
-
-def nearby_order(state: Assignment, rng: np.random.Generator) -> Array:
-    """The rows cluster by cluster, and within each along the direction in which the site's points spread most."""
-    probe = state.points[rng.integers(len(state.points), size=_PROBE_POINTS)].astype(np.float64)
-    mean, axis = probe.mean(axis=0), rng.normal(size=probe.shape[1])
-    for _ in range(3):
-        axis = (probe - mean).T @ ((probe - mean) @ axis)
-        axis /= np.abs(axis).max() or 1
-    along = state.points @ axis
-    return np.argsort(state.labels + (along - along.min()) / (2 * np.ptp(along) or 1), kind="stable")

@@ -5,12 +5,10 @@ import numpy as np
 from netsim.clustering.distance import Array
 from netsim.clustering.sampling import systematic
 from netsim.engine import Node, Posts, Process
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.precision import cell_count
 from netsim.wire import DecodeError, Reader, Writer
 from netsim.wire.codes import decode, width_for
-
-FIRST_MARKS = 3  # for each cluster, on average, in the first round
-ENOUGH_MARKS = 2  # one lucky mark would make a tiny cluster look large, and starve it of samples
-_REFINEMENTS = (4, 4, 8, 8, 16, 32, 64)  # the unit falls slowly at first, while the clusters left may be large
 
 
 def census(node: Node, own: Array, total: float) -> Process[Array]:
@@ -18,8 +16,11 @@ def census(node: Node, own: Array, total: float) -> Process[Array]:
 
     A cluster's estimate is its marks times the unit at which it first got enough. `total` is about the whole weight.
     """
-    sizes, unit, smallest = np.zeros(len(own)), total / (FIRST_MARKS * len(own)), float(not node.params.weighted)
-    for fall in (1, *_REFINEMENTS):
+    problem = node.params
+    each = float(np.clip(cell_count(problem) / (tuning.CELLS_PER_MARK * problem.k), *tuning.MARKS_RANGE))
+    sizes, unit, smallest = np.zeros(len(own)), total / (each * len(own)), float(not problem.weighted)
+    enough = round(tuning.ENOUGH_MARKS * each)
+    for fall in (1, *tuning.UNIT_FALLS):
         unknown, unit = np.flatnonzero(sizes == 0), max(unit / fall, smallest)
         marks = np.repeat(np.arange(len(unknown)), systematic(own[unknown] / unit, node.rng.random()))
         # At first most sites have a mark to post. Later few do, and silence is free.
@@ -28,7 +29,7 @@ def census(node: Node, own: Array, total: float) -> Process[Array]:
             writer = Writer().rice(len(marks) - (not scheduled), 0)
             post = writer.uints(marks, width_for(len(unknown))).finish()
         posts: Posts = yield node.exchange(post, node.sites if scheduled else None)
-        sizes = posts.decode(_read_marks, sizes, unit, scheduled, 1 if unit == smallest else ENOUGH_MARKS)
+        sizes = posts.decode(_read_marks, sizes, unit, scheduled, 1 if unit == smallest else enough)
         if sizes.all() or unit == smallest:
             break
     return np.maximum(sizes, unit / 2)

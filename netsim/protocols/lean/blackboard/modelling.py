@@ -1,86 +1,97 @@
-"""The next wave's model, built from the samples already on the blackboard."""
+"""The next wave's model, built from the cells already on the blackboard."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from _fastcore import portable as kernels
+from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array
 from netsim.primitives.problem import Problem
-from netsim.protocols.lean.codec.decoded import Wave, group_sums, group_variances, join, spread_of
-from netsim.protocols.lean.codec.samples import Batch, Model, allowed_noise, step_for
-from netsim.protocols.lean.sampling import LEVELS, Sample, Shares, code_sample
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.codec.cells import Batch, Count, code_strata
+from netsim.protocols.lean.codec.model import Model, PointModel, Shares
+from netsim.protocols.lean.portable import group_sums, mean, squared_norms, total
+from netsim.protocols.lean.precision import Precision
+from netsim.protocols.lean.sampling import Rates
 from netsim.wire.arithmetic import Coder
 
-NOISE_FACTOR = 4  # rounding adds 4ε of the cost: coarser steps save bits a sample, but need as many more samples
-_PRIOR = 3  # samples' worth of trust in a pooled figure, when a cluster has few of its own
-_CURVES = ((0.03, 1.0), (0.15, 0.9), (0.4, 0.75), (0.8, 0.55), (1.0, 0.35), (1.0, 0.2))
-_SHARPNESSES = (1.4, 0.1, 0.4, 2.5, 4.0)
-_TRIAL_SYMBOLS, _TRIAL_BATCHES = 20_000, 16
+
+def first_model(problem: Problem, centers: Coreset, rates: Rates, precision: Precision) -> Model:
+    """Before any cell: offsets are shared among the axes much as the centers' own are."""
+    points, ones = PointModel.isotropic(problem, centers.points, precision.distance), np.ones(len(centers))
+    offsets = centers.points - mean(centers.points, ones)
+    variances = mean(offsets * offsets, ones)
+    profile = variances * (problem.d / (total(variances) or 1)) + tuning.EVEN_SHARE
+    points = replace(points, deviations=points.deviations * np.sqrt(profile * (problem.d / total(profile))))
+    # The sizes are rough, so they are pulled toward an equal share.
+    shares = Shares.guess((centers.weights + total(centers.weights) / len(centers) / 2) * rates.typical)
+    return Model.guess(
+        problem, precision, precision.step(problem.d, points.deviations[0]), rates.typical, shares, points
+    )
 
 
-def first_model(problem: Problem, centers: Array, spread: float, unit: float, shares: Shares) -> Model:
-    """Before any sample: offsets of squared length `spread`, shared among the axes much as the centers' are."""
-    profile = centers.var(axis=0) / (centers.var(axis=0).sum() or 1) + 0.1 / problem.d
-    deviations = np.sqrt(spread * profile / profile.sum())
-    step = step_for(deviations, allowed_noise(problem, spread, NOISE_FACTOR) / 2)
-    return Model(centers, step, unit, shares, np.broadcast_to(deviations, (len(centers), 2, problem.d)))
-
-
-def next_model(problem: Problem, first: Model, waves: list[Wave], spread: float, latest: list[Batch]) -> Model:
-    """Each cluster's mean, its spread along each axis, and the strata's shares."""
-    seen, points = join([wave.batch for wave in waves]), np.concatenate([wave.points for wave in waves])
-    clusters, weights, count, k = seen.sample.clusters, seen.weights, len(points), len(first.means)
-    model = replace(first, shares=_learn_shares(first.shares, seen, latest))
-    if count < 8:
+def next_model(problem: Problem, first: Model, precision: Precision, seen: Batch, latest: list[Batch]) -> Model:
+    """`first` is the model that would serve had nothing been seen. `latest` are the last wave's posts."""
+    model = replace(
+        first,
+        shares=_learn_shares(first.shares, seen, latest),
+        unit_tallies=_tally(first.unit_tallies, first.unit_contexts(seen.levels), seen.units - 1),
+        rung_tallies=_tally(first.rung_tallies, first.rung_contexts(seen.units), seen.rungs),
+    )
+    if len(seen) < tuning.FEWEST_FOR_MODEL:
         return model
-    noise = allowed_noise(problem, min(spread, spread_of(problem, waves)), NOISE_FACTOR)
+    points, clusters = first.points, len(first.rates)
+    # The center counts as a few cells, so that a cluster seen once does not just predict that cell.
+    trust = 1 / (seen.sizes * seen.sizes)
+    members = np.bincount(seen.clusters, trust, clusters)[:, None] + tuning.PRIOR_CELLS
+    offsets = seen.centroids - points.means[seen.clusters]
+    means = points.means + group_sums(seen.clusters, offsets * trust[:, None], clusters) / members
 
-    # The center counts as a few samples, so that a cluster seen once does not just predict that sample.
-    members = np.bincount(clusters, minlength=k)[:, None]
-    shifts = group_sums(clusters, (points - first.means[clusters]) * weights[:, None], k)
-    shifts /= np.maximum(np.bincount(clusters, weights, k), 1e-300)[:, None]
-    means = first.means + shifts * members / (members + _PRIOR)
-    stretch = replace(first, step=2).stretch(weights / seen.sample.times)
-    offsets = (points - means[clusters]) / stretch * np.sqrt(1 + 2 / (members + _PRIOR))[clusters]
-    if step_for(np.sqrt((offsets**2).mean(axis=0)), noise) == 1:
-        model, offsets = replace(model, means=np.rint(means), step=1.0), offsets * stretch
-        squares = offsets**2
-    else:
-        squares = offsets**2 - np.concatenate([wave.noise for wave in waves]) / stretch**2
-        model = replace(model, means=means, step=2.0)
-    pooled = np.maximum(squares.mean(axis=0), 0.03 * np.abs(squares).mean(axis=0)) + first.step**2 / (50 * count)
-    variances = group_variances(2 * clusters + np.minimum(seen.sample.levels, 1), squares, 2 * k, pooled, _PRIOR)
-    step = 1.0 if model.exact else max(step_for(np.sqrt(pooled), noise), 1.25)
-    return replace(model, step=step, deviations=np.sqrt(variances).reshape(k, 2, -1), curve=_best_curve(waves[-1]))
+    deviations, pooled = _learn_deviations(points.deviations, seen)
+    regression = _regress((seen.centroids - means[seen.clusters])[-tuning.MODEL_CELLS :])
+    points = replace(points, means=means, deviations=deviations, regression=regression)
+    return replace(model, step=precision.step(problem.d, pooled), points=points, adaptation=tuning.WITH_MODEL)
 
 
-def _best_curve(wave: Wave) -> tuple[float, float]:
-    """The curve that would have coded the last wave shortest."""
-    batch, rows = wave.batch, slice(_TRIAL_SYMBOLS // wave.points.shape[1] + 1)
-    sample = Sample(batch.sample.clusters[rows], batch.sample.levels[rows], batch.sample.times[rows])
+def _tally(prior: Array, contexts: Array, values: Array) -> Array:
+    places = contexts * prior.shape[1] + np.minimum(values, prior.shape[1] - 1)
+    tallies: Array = prior + np.bincount(places, minlength=prior.size).reshape(prior.shape)
+    return tallies
 
-    def length(curve: tuple[float, float]) -> float:
-        replace(wave.model, curve=curve).code_symbols(
-            coder := Coder(), batch.symbols[rows], sample, batch.dithers[rows]
-        )
-        return coder.information
 
-    return min(_CURVES, key=length) if len(sample) else wave.model.curve
+def _learn_deviations(prior: Array, seen: Batch) -> tuple[Array, Array]:
+    """For each cluster, its size and its shape, each pulled toward those of all; and those of all."""
+    distances, clusters, pull = seen.distances / seen.sizes[:, None], len(prior), tuning.PRIOR_CELLS
+    sums, members = group_sums(seen.clusters, distances, clusters), np.bincount(seen.clusters, None, clusters)[:, None]
+    pooled = (sums.cumsum(axis=0)[-1] + prior[0]) / (len(seen) + 1)
+    sizes = (sums.cumsum(axis=1)[:, -1:] / total(pooled) + pull) / (members + pull)
+    return (sums + tuning.PRIOR_SHAPE * sizes * pooled) / (members + tuning.PRIOR_SHAPE), pooled
+
+
+def _regress(offsets: Array) -> Array:
+    """Each axis on those before it. Long offsets are cut to the median length, so that outliers do not decide."""
+    lengths = np.sqrt(squared_norms(offsets))
+    usual = np.sort(lengths)[len(lengths) // 2]
+    offsets = offsets * np.divide(usual, lengths, out=np.ones(len(lengths)), where=lengths > usual)[:, None]
+    regression = np.zeros((offsets.shape[1], min(tuning.LAGS, offsets.shape[1] - 1)))
+    kernels.regress_on_earlier(offsets, tuning.RIDGE * (regression.shape[1] + 1) / len(offsets), regression)
+    return regression
 
 
 def _learn_shares(prior: Shares, seen: Batch, latest: list[Batch]) -> Shares:
-    k = len(prior.clusters)
-    counts = np.bincount(seen.sample.clusters * LEVELS + seen.sample.levels, minlength=k * LEVELS).reshape(k, LEVELS)
-    pooled = counts.sum(axis=0) + _PRIOR * prior.levels[0]
+    counts, pull = _tally(np.zeros(prior.levels.shape), seen.clusters, seen.levels), tuning.PRIOR_CELLS
+    pooled = counts.sum(axis=0) + pull * prior.levels[0]
     shares = Shares(
-        counts.sum(axis=1) + 2 * k * prior.clusters / prior.clusters.sum(), counts + _PRIOR * pooled / pooled.sum()
+        counts.sum(axis=1) + prior.clusters * (pull * len(counts) / total(prior.clusters)),
+        counts + pooled * (pull / total(pooled)),
     )
 
     def length(sharpness: float) -> float:
         coder = Coder()
-        for batch in latest[:_TRIAL_BATCHES]:
-            code_sample(coder, batch.sample, len(batch.sample), 1, replace(shares, sharpness=sharpness), False)
+        for batch in latest[: tuning.TRIAL_MESSAGES]:
+            code_strata(coder, batch, Count(len(batch), 1), replace(shares, sharpness=sharpness))
         return coder.information
 
-    # The shares were fitted to these very batches, so the next wave will keep to them a little less well.
-    return replace(shares, sharpness=0.7 * min(_SHARPNESSES, key=length))
+    # The shares were fitted to these very posts, so the next wave will keep to them a little less well.
+    return replace(shares, sharpness=tuning.SHARPNESS_DOUBT * min(tuning.SHARPNESSES, key=length))

@@ -11,13 +11,12 @@ from netsim.primitives.coins import Coins
 from netsim.primitives.estimates import Estimates, Schedule, announce, refresh
 from netsim.primitives.points import GridCode, grid_code
 from netsim.primitives.problem import Problem, add_centers
+from netsim.protocols.lean import tuning
 from netsim.protocols.lean.codec.centers import Rounded, code_points, round_points
 from netsim.protocols.lean.local import LocalView, worst_served
+from netsim.protocols.lean.portable import assign, power
+from netsim.protocols.lean.sampling import spread_draws
 from netsim.wire.arithmetic import Coder, pack, unpack
-
-CENTER_TOLERANCE = 0.4  # a center's squared rounding error, over its site's squared distance to a center
-SATISFIED = 2  # a site proposes nothing while its cost is within this factor of its own solution's
-PROGRESS = 0.7  # the repairs stop when a batch leaves more than this share of the cost
 
 
 def seed_centers(node: Node, coins: Coins, state: Assignment, weights: Estimates) -> Process[tuple[Array, Estimates]]:
@@ -30,11 +29,11 @@ def seed_centers(node: Node, coins: Coins, state: Assignment, weights: Estimates
         post = None
         if node.name in schedule.times:
             yield node.work(own.operations)
-            points = own.solution[0]
+            points = own.solution.centers
             if batch:
-                wanted = schedule.times[node.name] * (state.total() > SATISFIED * own.solution[1])
+                wanted = schedule.times[node.name] * (state.total() > tuning.SATISFIED * own.solution.cost)
                 points = state.points[worst_served(state, wanted, node.rng)]
-            tolerance = CENTER_TOLERANCE * own.spread * problem.settings.coarse_centers
+            tolerance = tuning.CENTER_TOLERANCE * own.spread * problem.settings.coarse_centers
             proposal = round_points(points, tolerance, space, centers) if len(points) else None
             post = pack(_code_proposal, (len(points), proposal), schedule.times[node.name], space, centers)
         posts: Posts = yield node.exchange(post, schedule.speakers)
@@ -47,11 +46,11 @@ def seed_centers(node: Node, coins: Coins, state: Assignment, weights: Estimates
             costs = yield from refresh(node, state.total(), costs)
         else:
             costs = yield from announce(
-                node, state.total(), typical=spread**problem.z * weights.total / len(node.sites)
+                node, state.total(), typical=power(spread, problem.z) * weights.total / len(node.sites)
             )
-        if costs.total == 0 or (batch and costs.total > PROGRESS * before):
+        if costs.total == 0 or (batch and costs.total > tuning.PROGRESS * before):
             break
-        schedule = coins.draw(_repair_sites, costs, max(3, math.ceil(problem.k / 3)))
+        schedule = coins.draw(_repair_sites, costs, max(tuning.FEWEST_REPAIRS, math.ceil(tuning.REPAIRS * problem.k)))
     return centers, costs
 
 
@@ -59,11 +58,6 @@ def _first_sites(rng: np.random.Generator, weights: Estimates, k: int, n: int) -
     """One site, by weight; or where sites hold fewer than k points, enough of them to give k."""
     wanted = math.ceil(k * len(weights.active) / n)
     return Schedule.of(weights.sites, k * systematic(inclusion(weights.values, wanted) * (1 + 1e-9), rng.random()))
-
-
-def spread_draws(costs: Array, count: int, rng: np.random.Generator) -> Array:
-    """Half the draws go by cost. The rest go to distinct sites, so that outliers of many sizes are met at once."""
-    return systematic(count / 2 * costs / costs.sum() + inclusion(costs, count / 2), rng.random())
 
 
 def _repair_sites(rng: np.random.Generator, costs: Estimates, count: int) -> Schedule:
@@ -82,5 +76,5 @@ def _read_proposals(posts: Posts, schedule: Schedule, space: GridCode, known: Ar
     fresh = [unpack(post, _code_proposal, schedule.times[site], space, known) for site, post in posts.items()]
     centers = np.concatenate([known, *fresh])
     half = len(centers) // 2
-    gaps = Assignment(centers[:half]).add(centers[half:]).squared if half else np.zeros(1)
-    return centers, math.sqrt(float(np.median(gaps))) / 2 or 1.0
+    gaps = assign(centers[:half], centers[half:]).squared if half else np.zeros(1)
+    return centers, math.sqrt(float(np.sort(gaps)[len(gaps) // 2])) / 2 or 1.0

@@ -1,4 +1,4 @@
-"""Samples on a blackboard, in waves. Each wave is coded under a model learnt from those before it."""
+"""Cells on a blackboard, in waves. Each wave is coded under a model learnt from those before it."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,21 +10,27 @@ from netsim.clustering.distance import Assignment
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.estimates import Estimates
 from netsim.primitives.problem import Problem
+from netsim.protocols.lean import tuning
 from netsim.protocols.lean.blackboard.modelling import first_model, next_model
-from netsim.protocols.lean.codec.decoded import Wave, join, split_into_waves
-from netsim.protocols.lean.codec.samples import Model, code_batch
-from netsim.protocols.lean.sampling import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
+from netsim.protocols.lean.cells import Sensitivities, operations, summarize
+from netsim.protocols.lean.codec.cells import Batch, Count, code_cells, join, round_cells
+from netsim.protocols.lean.codec.model import Model
+from netsim.protocols.lean.decoding import cost_per_weight
+from netsim.protocols.lean.portable import shuffled, total
+from netsim.protocols.lean.precision import Precision, cell_count
+from netsim.protocols.lean.sampling import ROUNDED_UP, Rates, RoughSolution, split_into_waves
 from netsim.wire.arithmetic import pack, unpack
-
-_FIRST_WAVE = 1 / 64  # of the sites; the waves grow geometrically from there
 
 
 @dataclass(frozen=True)
 class Progress:
+    """What the waves so far have shown."""
+
+    precision: Precision
     model: Model
-    waves: list[Wave]
+    cells: Batch | None = None
     ratio: float = 1.0  # of the sites' counts to those expected
-    scatter: float = 0.3  # of a count about that, as a share of it
+    scatter: float = tuning.COUNT_SCATTER  # of a count about that, as a share of it
 
 
 @dataclass(frozen=True)
@@ -32,23 +38,22 @@ class Plan:
     """What every node knows once the centers are fixed."""
 
     problem: Problem
+    centers: Coreset  # with the clusters' sizes
+    weight: float
+    rough_cost: float
     rates: Rates
-    first: Model
-    spread: float
+    first: Progress
     seed: int
-    sites: tuple[Any, ...]  # those that hold points
     waves: list[tuple[Any, ...]]
-    turns: dict[Any, tuple[int, int]]  # each site's wave, and its place in the order
-    shares: dict[Any, float]  # each site's expected share of the samples
+    places: dict[Any, int]  # each site's, in the order of speaking
+    expected: dict[Any, float]  # each site's count of cells
 
-    def arguments(self, site: Any, progress: Progress) -> tuple[Any, ...]:
-        """Those of `code_batch`, after the coder and the value."""
-        expected = self.expected(site) * progress.ratio
-        shared = np.random.default_rng([self.seed, self.turns[site][1]])
-        return progress.model, self.rates, (expected, 0.5 + progress.scatter * expected), shared
+    def count(self, site: Any, progress: Progress) -> Count:
+        expected = self.expected[site] * progress.ratio
+        return Count(expected, 0.5 + progress.scatter * expected)
 
-    def expected(self, site: Any) -> float:
-        return self.shares[site] * min(self.problem.samples, self.problem.n)
+    def shared(self, site: Any) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.places[site]])
 
 
 def make_plan(
@@ -56,47 +61,59 @@ def make_plan(
 ) -> Plan:
     """`centers` carries the clusters' sizes, and `weight` is about their total."""
     rough = RoughSolution.of(centers, ROUNDED_UP * costs.total, problem.k, problem.z, rng)
-    rates = Rates.plan(problem.samples, rough, weight, problem.weighted)
-    spread = (rough.cost / weight) ** (2 / problem.z) if costs.total else 0.0
-    strata = Shares.guess((centers.weights + centers.weights.mean() / 2) * rates.bases)
-    first = first_model(problem, centers.points, spread, weight / min(problem.samples, problem.n), strata)
+    rates = Rates.plan(cell_count(problem), rough, weight)
+    precision = Precision.of(problem, weight, rough.cost / tuning.ROUGH_DOUBT)
+    first = Progress(precision, first_model(problem, centers, rates, precision))
 
-    order = [weights.active[index] for index in rng.permutation(len(weights.active))]
-    waves = split_into_waves(order, problem.settings.waves, _FIRST_WAVE)
-    places = {site: place for place, site in enumerate(order)}
-    turns = {site: (turn, places[site]) for turn, wave in enumerate(waves) for site in wave}
-    by_cost = BY_COST / costs.total if costs.total else 0.0
-    shares = {
-        site: by_cost * costs.of(site) + (1 - by_cost * costs.total) * weights.of(site) / weights.total
+    order = tuple(weights.active[index] for index in shuffled(len(weights.active), rng))
+    waves = [order[wave] for wave in split_into_waves(len(order), problem.settings.waves, tuning.FIRST_WAVE_BLACKBOARD)]
+    cells, by_cost = min(cell_count(problem), problem.n), tuning.BY_COST * bool(costs.total)
+    expected = {
+        site: cells * (by_cost * costs.of(site) / (costs.total or 1) + (1 - by_cost) * weights.of(site) / weights.total)
         for site in order
     }
-    return Plan(problem, rates, first, spread, int(rng.integers(2**63)), weights.active, waves, turns, shares)
+    places = {site: place for place, site in enumerate(order)}
+    return Plan(problem, centers, weight, rough.cost, rates, first, int(rng.random() * 2**53), waves, places, expected)
 
 
-def post_samples(node: Node, plan: Plan, state: Assignment) -> Process[list[Wave]]:
-    progress, own_turn = Progress(plan.first, []), plan.turns.get(node.name, (None,))[0]
-    for turn, speakers in enumerate(plan.waves):
+def post_cells(node: Node, plan: Plan, state: Assignment) -> Process[Batch]:
+    progress, place, start = plan.first, plan.places.get(node.name, -1), 0
+    for speakers in plan.waves:
         post = None
-        if turn == own_turn:
-            yield node.work(state.points.size)
-            rows, sample = plan.rates.draw(state, node.rng, plan.problem.settings.systematic)
-            post = pack(code_batch, (sample, state.points[rows]), *plan.arguments(node.name, progress))
+        if start <= place < start + len(speakers):
+            draws = plan.rates.draws(state)
+            # The first site sends a cell whatever its share, so that the coreset is never empty.
+            scores, least = Sensitivities(state, draws, draws), int(place == 0)
+            cells = summarize(plan.problem, node.input, scores, progress.precision, node.rng, least)
+            yield node.work(operations(plan.problem, node.input, cells))
+            rounded = round_cells(cells, progress.model, node.rng, least)
+            post = pack(code_cells, rounded, progress.model, plan.count(node.name, progress), plan.shared(node.name))
         posts: Posts = yield node.exchange(post, speakers)
-        progress = posts.decode(_read_wave, plan, progress)
-    return progress.waves
+        progress, start = posts.decode(_read_wave, plan, progress, speakers is plan.waves[-1]), start + len(speakers)
+    assert progress.cells is not None
+    return progress.cells
 
 
-def _read_wave(posts: Posts, plan: Plan, progress: Progress) -> Progress:
-    batches = [unpack(post, code_batch, *plan.arguments(site, progress)) for site, post in posts.items()]
-    waves = [*progress.waves, Wave.of(progress.model, join(batches))]
-    if len(waves) == len(plan.waves):
-        return replace(progress, waves=waves)
-    counts, expected = (
-        np.array([len(batch.sample) for batch in batches]),
-        np.array([plan.expected(site) for site in posts]),
-    )
-    ratio = (counts.sum() + 2) / (expected.sum() + 2)
-    scatter = (np.abs(counts - ratio * expected).sum() + 0.3 * expected.mean()) / (
-        ratio * expected.sum() + expected.mean()
-    )
-    return Progress(next_model(plan.problem, plan.first, waves, plan.spread, batches), waves, ratio, scatter)
+def _read_wave(posts: Posts, plan: Plan, progress: Progress, last: bool) -> Progress:
+    problem = plan.problem
+    batches = [
+        unpack(post, code_cells, progress.model, plan.count(site, progress), plan.shared(site))
+        for site, post in posts.items()
+    ]
+    cells = join(batches if progress.cells is None else [progress.cells, *batches])
+    if last:
+        return replace(progress, cells=cells)
+
+    # The rough centers bound the least cost from above. Cells that miss the outliers must not drag it far below that.
+    precision, each = progress.precision, cost_per_weight(problem, cells)
+    if each is not None:
+        least_cost = min(max(each * plan.weight, plan.rough_cost / tuning.ROUGH_WORST), plan.rough_cost)
+        precision = Precision.of(problem, plan.weight, least_cost)
+    model = next_model(problem, first_model(problem, plan.centers, plan.rates, precision), precision, cells, batches)
+
+    # Both figures start from one site's worth of what was expected.
+    counts, expected = np.array([len(batch) for batch in batches]), np.array([plan.expected[site] for site in posts])
+    typical = total(expected) / len(expected)
+    ratio = (total(counts) + 1) / (total(expected) + 1)
+    strays = total(np.abs(counts - ratio * expected)) + tuning.COUNT_SCATTER * typical
+    return Progress(precision, model, cells, ratio, strays / (ratio * total(expected) + typical))

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.clustering.distance import Array, assign
+from netsim.clustering.distance import Array
 from netsim.primitives.points import GridCode
+from netsim.protocols.lean.portable import assign, exp2, log2, total
 from netsim.wire.arithmetic import Coder, number
+
+_HOPELESS = 100  # times the tolerance: no squared step beyond it is tried
+_COARSEST_LEVEL = 128
+_USUAL_LEVELS = 7, 4  # half-octaves from the grid's range down to the step, give or take
 
 
 @dataclass(frozen=True)
@@ -37,20 +42,22 @@ def _coarsest(offsets: Array, anchors: Array | None, tolerance: float, space: Gr
     level = 0
     for trial in range(1, 2 * space.width + 1):
         step = _step(trial)
-        if ((offsets - step * np.rint(offsets / step)) ** 2).sum() <= tolerance * len(offsets):
+        errors = offsets - step * np.rint(offsets / step)
+        if total(errors * errors) <= tolerance * len(offsets):
             level = trial
-        elif step * step > 100 * tolerance:
+        elif step * step > _HOPELESS * tolerance:
             break
     return Rounded(level, anchors, np.rint(offsets / _step(level)).astype(np.int64))
 
 
 def _step(level: int) -> float:
-    return float(max(round(2 ** (level / 2)), 1))  # whole, so that a known center is a grid point
+    return float(max(round(exp2(level / 2)), 1))  # whole, so that a known center is a grid point
 
 
 def code_points(coder: Coder, given: Rounded | None, count: int, space: GridCode, known: Array) -> Array:
     """The points as the receiver sees them."""
-    level = min(max(2 * space.width - number(coder, 2 * space.width - given.level if given else None, 7, 4), 0), 128)
+    finer = number(coder, 2 * space.width - given.level if given else None, *_USUAL_LEVELS)
+    level = min(max(2 * space.width - finer, 0), _COARSEST_LEVEL)
     shape, step, cells = (count, space.d), _step(level), int(2**space.width / _step(level) + 1.5)
     offsets = given.offsets if given else None
     origins: Array | float = 0
@@ -63,4 +70,4 @@ def code_points(coder: Coder, given: Rounded | None, count: int, space: GridCode
 
 def _flat_is_shorter(offsets: Array, cells: int) -> bool:
     (trial := Coder()).adaptive(offsets, np.zeros(offsets.shape), True)
-    return bool(offsets.size * np.log2(cells) < trial.information)
+    return offsets.size * log2(float(cells)) < trial.information

@@ -1,85 +1,100 @@
-"""What a coordinator tells a site before it samples, and the rates and model that both then derive."""
+"""What a coordinator tells a site before it sends its cells, and the rates and model that both then derive."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netsim.clustering.distance import Array
-from netsim.primitives.power_approx import power_value
 from netsim.primitives.problem import Problem
-from netsim.protocols.lean.codec.samples import Model
-from netsim.protocols.lean.sampling import BY_COST, ROUNDED_UP, Rates, RoughSolution, Shares
-from netsim.wire.arithmetic import Coder, number
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.codec.cells import Count
+from netsim.protocols.lean.codec.model import Model, PointModel, Shares
+from netsim.protocols.lean.coordinator.lines import SiteRecord, Space
+from netsim.protocols.lean.coordinator.messages import RARE, code_power
+from netsim.protocols.lean.coordinator.profile import Profile, code_profile
+from netsim.protocols.lean.portable import power
+from netsim.protocols.lean.precision import Precision, cell_count
+from netsim.protocols.lean.sampling import Rates, RoughSolution
+from netsim.wire.arithmetic import Coder
 
-_SHARPNESS = 0.5  # the clusters' shares are not sent, so counts stray from equal shares more than draws would
-
-
-def octaves(value: float) -> int:
-    return round(math.log2(value))
-
-
-@dataclass(frozen=True)
-class Common:
-    """What the coordinator and one site both know."""
-
-    problem: Problem
-    sites: int
-    centers: Array  # those that this site was told, in its space
-    projected: bool
-    weight: int  # the site's own, as the exponents that it reported
-    cost: int | None
-    small: Array  # which of the centers have small clusters, and points at this site
-    absent: Array  # which have small clusters, and none
+_PER_OCTAVE = 4  # half as many will do for the cost, and the least cost needs twice: it sets the bits in every cell
+_ABSENT = 1e-6  # the share expected of a cluster in which the site reported no weight
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Exponents of 2, or of √2 for the step. They are coded against what the site can guess from its own."""
+    """Of all the sites together. Each is coded against what the site can guess from its own."""
 
-    weight: int
-    cost: int | None
-    step: int
-    deviations: Array  # for each axis, in steps; empty when the centers are projected
-    sizes: Array  # of the small clusters
+    weight: float
+    cost: float  # under the centers that sensitivities go by
+    least_cost: float
+    coarsening: float  # the step, over the one that would add its full noise to every axis
+    least_cells: int  # 1 for the first site, so that the coreset is never empty
+    sizes: Array  # for each of the site's centers; sent for the small clusters in which it has points
+    profile: Profile | None
 
 
-def code_parameters(coder: Coder, given: Parameters | None, common: Common) -> Parameters:
-    problem, crowd = common.problem, math.log2(common.sites)
-    weight = (
-        number(coder, given.weight if given else None, common.weight + crowd, 1)
-        if problem.weighted
-        else octaves(problem.n)
+def code_parameters(
+    coder: Coder, given: Parameters | None, problem: Problem, sites: int, record: SiteRecord
+) -> Parameters:
+    weight, own = float(problem.n), record.cost if len(record.centers) else record.report.own_cost
+    if problem.weighted:
+        weight = code_power(
+            coder, given.weight if given else None, record.report.weight * sites, tuning.TOTAL_OCTAVES, _PER_OCTAVE
+        )
+    cost = code_power(coder, given.cost if given else None, own * sites, tuning.TOTAL_OCTAVES, _PER_OCTAVE // 2)
+    least_cost = code_power(coder, given.least_cost if given else None, cost, tuning.TOTAL_OCTAVES, 2 * _PER_OCTAVE)
+    coarsening = code_power(coder, given.coarsening if given else None, 1, tuning.STEP_OCTAVES, _PER_OCTAVE)
+    least_cells, sizes = int(coder.flag(given and given.least_cells, RARE)), np.zeros(len(record.sizes))
+    for index in np.flatnonzero(record.sizes).tolist():
+        near = record.sizes[index] * math.sqrt(sites)  # between this site's alone, and as much at every site
+        sizes[index] = code_power(coder, float(given.sizes[index]) if given else None, near, tuning.SIZE_OCTAVES)
+    profile, step = None, Precision.of(problem, weight, least_cost).step(problem.d) * coarsening
+    if not len(record.centers) and coder.flag(given and given.profile, 0.5):
+        profile = code_profile(coder, given.profile if given else None, problem.d, max(step, 1))
+    return Parameters(weight, cost, least_cost, coarsening, least_cells, sizes, profile)
+
+
+@dataclass(frozen=True)
+class Terms:
+    precision: Precision
+    model: Model
+    count: Count
+    rates: Rates
+
+
+def quota(problem: Problem, parameters: Parameters, weight: float, cost: float) -> float:
+    """The cells that a site of this weight and cost earns."""
+    by_cost = tuning.BY_COST * bool(parameters.cost)
+    share = by_cost * min(cost / (parameters.cost or 1), 1) + (1 - by_cost) * weight / parameters.weight
+    return cell_count(problem) * share
+
+
+def derive(parameters: Parameters, problem: Problem, record: SiteRecord, space: Space) -> Terms:
+    """A site that was told no centers has one stratum's worth of public rates, and its own centers are private."""
+    weight, told = parameters.weight, len(record.centers)
+    rarity, shares = np.full(told or 1, 1 / weight), np.ones(told or 1)
+    if told:
+        present = record.sizes > 0
+        rarity[present] = np.maximum(1 / (problem.k * parameters.sizes[present]), 1 / weight)
+        shares = np.where(record.small, np.where(present, 0.5, _ABSENT), 1)
+    rough = RoughSolution(np.zeros(len(rarity)), rarity, parameters.cost, parameters.cost)
+    rates, precision = (
+        Rates.plan(cell_count(problem), rough, weight),
+        Precision.of(problem, weight, parameters.least_cost),
     )
-    cost = None
-    if common.cost is not None or coder.uniform(given.cost is not None if given else None, (), 2):
-        near = weight if common.cost is None else common.cost + crowd - 0.5
-        cost = number(coder, given.cost if given else None, near, 0.7 if common.cost else 20)
-    length = 0.0 if cost is None else (cost - weight) / problem.z - math.log2(problem.d) / 2
-    step = number(coder, given.step if given else None, max(2 * length - 1, 0), 1.5)
-    deviations: list[int] = []
-    for axis in range(0 if common.projected else problem.d):
-        near = deviations[-1] if deviations else length - step / 2
-        deviations.append(number(coder, None if given is None else given.deviations[axis], near, 0.4))
-    sizes = coder.bell(given.sizes if given else None, np.full(int(common.small.sum()), weight - 8.0), 3.0, 0.5)
-    return Parameters(weight, cost, step, np.array(deviations), sizes)
 
-
-def derive(parameters: Parameters, common: Common) -> tuple[Model, Rates, tuple[float, float]]:
-    """The arguments of `code_batch`."""
-    problem, count = common.problem, len(common.centers)
-    weight, cost = power_value(parameters.weight) if problem.weighted else problem.n, power_value(parameters.cost)
-    rarity = np.full(count, 1 / weight)
-    rarity[common.small] = np.maximum(1 / (problem.k * np.exp2(parameters.sizes)), 1 / weight)
-    rates = Rates.plan(problem.samples, RoughSolution(np.zeros(count), rarity, cost, cost), weight, problem.weighted)
-
-    samples, step = min(problem.samples, problem.n), 2 ** (parameters.step / 2)
-    shares = Shares.guess(np.where(common.absent, 1e-6, np.where(common.small, 0.5, 1)), _SHARPNESS)
-    if common.projected:
-        model = Model(np.zeros((count, problem.d)), step, weight / samples, shares, None)
+    if told and not space.projected:
+        points = PointModel.isotropic(problem, record.centers, power(parameters.cost / weight, 1 / problem.z))
     else:
-        deviations = np.broadcast_to(step * np.exp2(parameters.deviations), (count, 2, problem.d))
-        model = Model(common.centers, step, weight / samples, shares, deviations)
-    by_cost = BY_COST * min(power_value(common.cost) / cost, 1) if cost else 0.0
-    expected = samples * ROUNDED_UP * (by_cost + (1 - BY_COST) * power_value(common.weight) / weight)
-    return model, rates, (expected, 0.5 + 0.25 * expected)
+        points = PointModel.isotropic(problem, None, precision.distance)
+    if parameters.profile:
+        points = parameters.profile.applied_to(points)
+    step = precision.step(problem.d) * parameters.coarsening
+    model = Model.guess(problem, precision, step, rates.typical, Shares.guess(shares, tuning.UNSENT_SHARPNESS), points)
+    if parameters.profile:
+        model = replace(model, adaptation=tuning.WITH_PROFILE)
+    expected = quota(problem, parameters, record.report.weight, record.cost if told else record.report.own_cost)
+    expected *= min(problem.n / cell_count(problem), 1)
+    return Terms(precision, model, Count(expected, 0.5 + tuning.COUNT_SCATTER * expected), rates)

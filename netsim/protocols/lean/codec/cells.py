@@ -1,0 +1,131 @@
+"""Cells on the wire: their strata, weights, radii and centroids, each rounded coarsely but without bias."""
+
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from _fastcore import grouping, predictive
+from netsim.clustering.distance import Array
+from netsim.clustering.sampling import systematic
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.cells import Cells
+from netsim.protocols.lean.codec.model import LEVELS, Model, Shares
+from netsim.protocols.lean.portable import columns, log2, power
+from netsim.wire import DecodeError
+from netsim.wire.arithmetic import Coder, number
+
+
+class Count(NamedTuple):
+    """How many cells a site is expected to send, give or take."""
+
+    expected: float
+    spread: float
+
+
+@dataclass(frozen=True)
+class RoundedCells:
+    """In stratum order. A cell weighs `units` of its stratum's unit, and its residual is on that `rung`."""
+
+    clusters: Array
+    levels: Array
+    units: Array
+    rungs: Array
+    centroids: Array
+
+
+@dataclass(frozen=True)
+class Batch(RoundedCells):
+    """Cells as decoded."""
+
+    weights: Array
+    radii: Array
+    noise: Array  # an unbiased estimate of each centroid's squared error
+    sizes: Array  # the factor on each one's step, and on its expected offset from its prediction
+    distances: Array  # and an unbiased estimate of the real one, in each coordinate
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+
+def join(batches: list[Batch]) -> Batch:
+    return Batch(*(np.concatenate([getattr(batch, field.name) for batch in batches]) for field in fields(Batch)))
+
+
+def round_cells(cells: Cells, model: Model, rng: np.random.Generator, least: int = 0) -> RoundedCells:
+    """Weights and residuals round up or down in turn, so that neighbors' errors cancel.
+
+    A cell whose weight becomes zero is left out, unless fewer than `least` would remain.
+    """
+    ratios = np.minimum(cells.rates, model.exact_rate) / model.rates[cells.clusters]
+    levels = np.rint(log2(ratios) / log2(float(tuning.LEVEL_BASE))).clip(0, LEVELS - 1).astype(np.int64)
+    unit = model.unit(cells.clusters, levels)
+    units = _round_in_turn(cells.weights / unit, rng)
+    if np.count_nonzero(units) < least:
+        units[:least] = 1
+
+    residuals = units * unit * power(cells.radii, model.z)
+    below = np.searchsorted(model.ladder, residuals, "right").clip(1, len(model.ladder) - 1) - 1
+    gaps = model.ladder[below + 1] - model.ladder[below]
+    shares = np.divide(residuals - model.ladder[below], gaps, out=np.zeros(len(gaps)), where=gaps > 0)
+    rungs = (below + _round_in_turn(shares.clip(0, 1), rng)) * (gaps > 0)
+
+    strata = cells.clusters * LEVELS + levels
+    order = np.flatnonzero(units)
+    order = order[np.argsort(strata[order], kind="stable")]
+    # Each centroid is predicted from the one before, so within a stratum they go along a short path.
+    for start, end in pairwise([0, *(np.flatnonzero(np.diff(strata[order])) + 1).tolist(), len(order)]):
+        if 2 < end - start <= tuning.LONGEST_PATH:
+            path = np.zeros(end - start, np.int64)
+            grouping.short_path(columns(cells.centroids[order[start:end]]), path)
+            order[start:end] = order[start:end][path]
+    return RoundedCells(cells.clusters[order], levels[order], units[order], rungs[order], cells.centroids[order])
+
+
+def _round_in_turn(values: Array, rng: np.random.Generator) -> Array:
+    whole = np.floor(values)
+    rounded: Array = whole.astype(np.int64) + systematic(values - whole, rng.random())
+    return rounded
+
+
+def code_cells(
+    coder: Coder, given: RoundedCells | None, model: Model, count: Count, shared: np.random.Generator
+) -> Batch:
+    """One site's cells. Both ends hold `shared`, which draws the dithers."""
+    clusters, levels = code_strata(coder, given, count, model.shares)
+    units = 1 + coder.tallied(
+        None if given is None else given.units - 1, model.unit_contexts(levels), model.unit_tallies
+    )
+    weights, rungs = units * model.unit(clusters, levels), np.zeros(len(units), np.int64)
+    if model.ladder[-1]:
+        rungs = coder.tallied(None if given is None else given.rungs, model.rung_contexts(units), model.rung_tallies)
+        if (rungs >= len(model.ladder)).any():
+            raise DecodeError("the message names a radius that does not exist")
+
+    # A lighter cell matters less, so its step is coarser: each cell's rounding costs about the same.
+    sizes = power(model.weight / weights, 1 / max(model.z, 2)).clip(*tuning.STRETCH_RANGE)
+    steps = np.maximum(model.step * sizes, model.finest_step)
+    exact = (steps <= 1) & (rungs == 0)  # a data point, for which the grid itself is no dearer
+    shape = len(units), model.points.means.shape[1]
+    centroids = np.zeros(shape) if given is None else np.array(given.centroids)
+    noise, distances = np.zeros(len(units)), np.zeros(shape)
+    predictive.code_points(
+        coder, centroids, shared.random(shape), steps, exact.view(np.uint8), sizes,
+        clusters * (len(model.points.means) > 1), model.points, model.adaptation, noise, distances,
+    )  # fmt: skip
+    radii = power(model.ladder[rungs] / weights, 1 / model.z)
+    return Batch(clusters, levels, units, rungs, centroids, weights, radii, noise, sizes, distances)
+
+
+def code_strata(coder: Coder, given: RoundedCells | None, count: Count, shares: Shares) -> tuple[Array, Array]:
+    """Each cell's cluster and level, as the number in each stratum. Their order carries nothing, and is free."""
+    counts = by_cluster = None
+    if given is not None:
+        counts = np.bincount(given.clusters * LEVELS + given.levels, minlength=shares.levels.size).reshape(-1, LEVELS)
+        by_cluster = counts.sum(axis=1)[None]
+    size = max(number(coder, None if given is None else len(given.units), *count), 0)
+    by_cluster = coder.split(by_cluster, np.array([size]), shares.clusters[None], shares.sharpness)
+    counts = coder.split(counts, by_cluster[0], shares.levels, shares.level_sharpness)
+    clusters, levels = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), LEVELS)
+    return clusters, levels
