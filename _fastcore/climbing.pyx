@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport isfinite, log, pow, sqrt
+from libc.math cimport fabs, isfinite, log, pow, sqrt
 from libc.string cimport memset
 
 from _fastcore.distance import instruction_set_in_use
@@ -22,6 +22,7 @@ cdef extern from "surface.h" nogil:
         double z, floor
     double run_surface(const surface_job* job, int instruction_set, int wide)
 
+cdef double TINY = 1e-9  # in float32, a smaller coordinate is zero: its square would be subnormal, and slow
 cdef double LEAST_RATIO = 1e-9  # negative weights can bring a cost to zero or below, where it has no logarithm
 
 
@@ -69,6 +70,8 @@ cdef class Surface:
         rows, tiles = aligned_zeros((padded, stride), real), aligned_zeros((padded // TILE, d, TILE), real)
         masses = aligned_zeros((padded,), real)
         rows[:n, :d], rows[n:, :d], masses[:n] = points, points[0], weights
+        if not wide:
+            rows *= np.abs(rows) > TINY
         tiles[:] = rows[:, :d].reshape(-1, TILE, d).transpose(0, 2, 1)
         centers, sums, pulls = aligned_zeros((k, stride), real), aligned_zeros((k, stride), real), np.zeros(k, real)
         self.arrays = rows, tiles, masses, centers, sums, pulls
@@ -94,7 +97,7 @@ cdef class Surface:
                 if self.wide:
                     (<double*>self.centers)[j * stride + c] = centers[j, c]
                 else:
-                    (<float*>self.centers)[j * stride + c] = <float>centers[j, c]
+                    (<float*>self.centers)[j * stride + c] = <float>centers[j, c] if fabs(centers[j, c]) > TINY else 0
         self.job.k, self.job.sums = k, self.sums if gradient else NULL
         memset(self.sums, 0, k * stride * size)
         memset(self.job.masses, 0, k * size)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _fastcore.climbing import Surface, climb
+from _fastcore.grouping import seed_greedily
 from netsim.clustering.coreset import Coreset, reduce
 from netsim.clustering.distance import Array, assign
 from netsim.clustering.sampling import draw
@@ -14,6 +15,8 @@ from netsim.clustering.seeding import spread_rows
 FITTED, SEEDED, RANDOM = 3, 3, 2  # starts: fitted to each of coreset and data; seedings of each; of each random kind
 _DROPPED = 2  # for each way, the clusters of most wrong weight whose center is taken out of a fitted solution
 _FIT_STEPS, _FIT_TOLERANCE = 12, 3e-3  # the climb soon leaves the optimum, so a rough one will do
+_GREEDY_POINTS, _GREEDY_TRIALS = 50, 8  # for each center, in a greedy seeding
+_NUDGE = 0.1  # of a typical distance
 _NARROW_RANGE = 1e4  # in typical distances. Within it float32 keeps three digits of a distance, enough to steer by.
 _NARROW_POWER = 4  # and up to this z, no cost in that range overflows it
 _FAR = 100  # times the data's span. From there all points cost the same, and the ratio is that of the total weights.
@@ -49,7 +52,7 @@ _FEW_DIMENSIONS = 16  # up to here a pass is cheap and local optima differ more,
 class Climb:
     centers: Array
     sign: int  # 1 seeks centers that the coreset prices too high, and −1 too low
-    height: float
+    height: float = 0
 
 
 class Adversary:
@@ -70,7 +73,7 @@ class Adversary:
         self.origin, self.unit = np.median(seeds[0], axis=0), typical or span or 1.0
         self.wide = not typical or span > _NARROW_RANGE * typical or z > _NARROW_POWER
         surface = self._data_surface(STAGES[0], 0)
-        self.fitted = [self._fit(surface, centers) for centers in seeds[:FITTED]]
+        self.fitted = self._fits(sample, surface, seeds[1:FITTED], rng)
         self.others = [
             *seeds[FITTED:],
             *(sample.points[draw(sample.weights, k, rng)].astype(np.float64) for _ in range(RANDOM)),
@@ -94,7 +97,7 @@ class Adversary:
         own = self._surface(coreset)
         seeds = [self._seed(coreset, rng) for _ in range(FITTED + SEEDED)]
         fitted = [*(centers for centers in solutions if len(centers) <= self.k)]
-        fitted += [self._fit(own, centers) for centers in seeds[len(fitted) : FITTED]]
+        fitted += self._fits(coreset, own, seeds[len(fitted) + 1 : FITTED], rng)
         sample = self.sample(self._rows(STAGES[0], len(coreset)))
         others = [*self.others, *seeds[FITTED:], *self._dropped(sample, coreset, self.fitted[0])]
 
@@ -102,12 +105,12 @@ class Adversary:
         data = self._data_surface(STAGES[0], len(coreset))
         ratios = [(own.cost(centers) / (data.cost(centers) or 1), centers) for centers in map(self._inward, others)]
         ratios.sort(key=lambda entry: entry[0])
-        climbs = [Climb(self._inward(centers), -1, 0) for centers in fitted]
-        climbs += [Climb(self._inward(centers), 1, 0) for centers in self.fitted]
+        climbs = [Climb(self._inward(centers), -1) for centers in fitted]
+        climbs += [Climb(self._inward(centers), 1) for centers in self.fitted]
         breadth = 2 if len(self.origin) <= _FEW_DIMENSIONS else 1
         spare = max((breadth * STAGES[0].kept - len(climbs)) // 2, 1)
-        climbs += [Climb(centers, -1, 0) for _, centers in ratios[:spare]]
-        climbs += [Climb(centers, 1, 0) for _, centers in ratios[-spare:]]
+        climbs += [Climb(centers, -1) for _, centers in ratios[:spare]]
+        climbs += [Climb(centers, 1) for _, centers in ratios[-spare:]]
 
         for stage in STAGES:
             data = self._data_surface(stage, len(coreset))
@@ -151,11 +154,19 @@ class Adversary:
         rows = spread_rows(part.points, np.maximum(part.weights, 0), self.k, self.z, rng)
         return part.points[rows].astype(np.float64)
 
-    def _fit(self, surface: Surface, centers: Array) -> Array:
-        moved = self._inward(centers)
-        surface.descend(moved, _FIT_STEPS, _FIT_TOLERANCE)
-        fitted: Array = self.origin + self.unit * moved
-        return fitted
+    def _fits(self, part: Coreset, surface: Surface, seeds: list[Array], rng: np.random.Generator) -> list[Array]:
+        """Fits from `seeds`, and from a greedy seeding by squares or higher powers, which seldom misses a cluster."""
+        rows = rng.permutation(len(part))[: _GREEDY_POINTS * self.k]
+        weights, chosen = np.maximum(part.weights[rows], 0), np.zeros(self.k, np.int64)
+        columns, seed = np.ascontiguousarray(self._inward(part.points[rows]).T), int(rng.integers(2**63))
+        count = seed_greedily(columns, weights, max(self.z, 2), _GREEDY_TRIALS, seed, chosen, np.zeros(self.k))
+        fits = []
+        for centers in (part.points[rows[chosen[: count or 1]]], *seeds):
+            # Below z = 2 a point holds a center that lies on it, so each starts a little to one side.
+            moved = self._inward(centers) + rng.normal(0, _NUDGE / len(self.origin) ** 0.5, centers.shape)
+            surface.descend(moved, _FIT_STEPS, _FIT_TOLERANCE)
+            fits.append(self.origin + self.unit * moved)
+        return fits
 
 
 def _highest(climbs: list[Climb], count: int) -> list[Climb]:
