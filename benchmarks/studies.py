@@ -54,6 +54,9 @@ def main() -> None:
     ):
         bits = means(f"growth-{name}", key, "bits")
         show(f"growth-{name}: bits over balcan's", bits.div(bits["balcan"], axis=0).drop(columns="balcan"), ".3g")
+    runs = pd.read_csv("results/coordinator-overtakes/runs.csv")
+    bits = runs.pivot_table("bits", "topology.sites", ["protocol.name", "data.d"])
+    show("coordinator-overtakes: bits over balcan's, for each d", bits["coordinator"] / bits["balcan"], ".2f")
 
 
 if __name__ == "__main__":

@@ -57,6 +57,13 @@ def test_outliers_of_every_size_stay_within_forty_rounds(name):
     assert result.distortion <= 1.1 and result.rounds <= 40
 
 
+@pytest.mark.parametrize("name", LEAN)
+@pytest.mark.parametrize("z", [1, 2, 3])
+def test_weights_and_gaps_over_many_orders_of_magnitude(name, z):
+    weights = np.random.default_rng(0).permutation(np.geomspace(1e-6, 1e6, 60))
+    assert cluster(name, blobs(60, 17, gap=1e7), 12, {"sites": 5}, {"weights": weights}, z=z).distortion <= 1.1
+
+
 def test_waves_trade_rounds_for_bits():
     points = load_builtin("digits")
     one, many = (cluster("lean-blackboard", points, 10, {"sites": 64}, samples=1500, waves=waves) for waves in (1, 5))

@@ -8,10 +8,14 @@ import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from helpers import brute_cost
 
 import netsim
+from netsim.clustering.quality import WORST
 from netsim.report.catalogue import reference
+from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, bundled_scenarios
 from netsim.scenario.expansion import expand
 from netsim.scenario.runner import execute
@@ -71,5 +75,14 @@ def test_the_reference_matches_the_schema():
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_bundled_scenarios(name):
-    keys, points = expand(Document.of(name))
-    assert execute(points[0].plan).distortion < (float("inf") if keys else 1.1)
+    """The first run of each: its distortion is real, and is what its sample count should give."""
+    plan = expand(Document.of(name).with_key("evaluate", True))[1][0].plan
+    result, keys, data = execute(plan), plan.scenario.protocol, Dataset(plan.scenario.data).points
+    costs = [brute_cost(result.coreset.points, result.worst_centers, result.coreset.weights)]
+    costs.append(sum(brute_cost(part, result.worst_centers) for part in np.array_split(data, 20)))
+    assert result.distortion == pytest.approx(min(max(costs) / min(costs), WORST), rel=1e-5)
+    if plan.builtin.paper_bits:  # a summary of centers, which promises only a constant factor
+        assert result.cost_ratio < 4
+    else:
+        assert result.distortion - 1 < (3 * (keys.k / keys.samples) ** 0.5 if keys.samples else keys.epsilon)
+        assert result.cost_ratio < result.distortion + 0.02

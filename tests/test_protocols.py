@@ -77,7 +77,6 @@ EDGE_CASES = {
     "weights of zero": (np.r_[blobs(), [[1e6, 0, 0]]], 3, None, {"weights": np.r_[np.arange(900) % 4, 0]}),
     "tiny weights": (blobs(), 3, None, {"weights": np.linspace(1, 9, 900) ** 4 * 1e-12}),
     "a far outlier": (np.r_[blobs(3000), [[1e9, -1e9, 0]]], 4, None, {}),
-    "heavy points in far clusters": (blobs(12, 17, gap=1e7), 8, {"sites": 2}, {"weights": np.geomspace(1e-6, 1e6, 12)}),
     "far from the origin": (blobs() + 1e9, 3, None, {}),
 }
 
