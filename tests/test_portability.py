@@ -14,8 +14,8 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 from _fastcore import distance
 from netsim.clustering import Coreset
 from netsim.data import load_builtin
-from netsim.engine import replay
-from netsim.engine.simulation import arrange
+from netsim.engine.runtimes import replayed as replay
+from netsim.engine.runtimes.simulated import arrange
 from netsim.primitives.problem import Problem
 from netsim.protocols import PROTOCOLS
 

@@ -17,7 +17,7 @@ from netsim.wire import Bits, Writer
 from netsim.wire.codes import width_for
 
 if TYPE_CHECKING:
-    from netsim.engine.simulation import Simulation
+    from netsim.engine.runtimes.simulated import Simulation
 
 T = TypeVar("T")
 

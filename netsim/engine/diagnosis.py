@@ -13,7 +13,7 @@ from netsim.errors import listing
 from netsim.topology.units import spell
 
 if TYPE_CHECKING:
-    from netsim.engine.simulation import Simulation
+    from netsim.engine.runtimes.simulated import Simulation
 
 _SHOWN = 12
 _ENGINE = str(Path(__file__).parent)

@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from functools import cached_property
 
-from netsim.engine.routing import Router
 from netsim.errors import InputError
+from netsim.network.routing import Router
 from netsim.topology import Network
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from netsim.clustering import Coreset, solve
 from netsim.data.grid import Grid
 from netsim.engine import Run, check_replay, simulate
-from netsim.engine.simulation import Progress
+from netsim.engine.runtimes.simulated import Progress
 from netsim.errors import RunError, listing
 from netsim.primitives.problem import Problem
 from netsim.scenario.datasets import Dataset

@@ -19,7 +19,7 @@ import numpy as np
 from netsim import limits
 from netsim.engine.layout import Layout
 from netsim.engine.node import Exchange, Node
-from netsim.engine.simulation import Program, Simulation, arrange, begin
+from netsim.engine.runtimes.simulated import Program, Simulation, arrange, begin
 from netsim.errors import ReplayError
 from netsim.wire import Bits
 

@@ -17,13 +17,13 @@ from _fastcore.messaging import PENDING, Core, Link, Phase, TooManyEvents
 from netsim import limits
 from netsim.engine import diagnosis
 from netsim.engine.board import Board
-from netsim.engine.faults import Faults
 from netsim.engine.layout import Layout
 from netsim.engine.ledger import EDGE_COLUMNS, PARTS, PHASE_COLUMNS, Record, Run
 from netsim.engine.node import Compute, Exchange, Node, Read
 from netsim.engine.trace import Trace
 from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, suggestion
 from netsim.files.output import staged
+from netsim.network.faults import Faults
 from netsim.topology import Network
 from netsim.topology.links import LinkSpec
 from netsim.topology.units import spell

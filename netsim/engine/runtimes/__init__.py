@@ -1,0 +1,1 @@
+"""What serves a node's requests: a simulation, or a replay of one."""
