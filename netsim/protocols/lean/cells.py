@@ -15,6 +15,7 @@ from netsim.protocols.lean import tuning
 from netsim.protocols.lean.portable import columns, group_sums, power, product, squared_norms, total
 from netsim.protocols.lean.precision import Precision, cell_count
 
+_SURE = 1 - 1e-9  # chances that add up to 1, but for rounding
 _RETREAT = (0.3, 0.9)  # the share of the residual that a further try at the cut keeps
 _POWER_STEPS = 2  # toward the principal axis. A rough axis splits as well, and differs usefully from draw to draw.
 
@@ -26,6 +27,7 @@ class Sensitivities:
     state: Assignment  # to the rough centers
     draws: Array
     weight_draws: Array  # as many draws as its cell's weight must be precise for
+    groups: Array | None = None  # if given, each group keeps its exact weight where cells are sampled
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,12 @@ def summarize(
     if size > count:
         chances = inclusion(np.bincount(labels, draws[pool.rows] * pool.factors, size), max(quota, 1))
         kept = _draw(chances, problem.settings.systematic, rng, least)
+    factors = 1 / chances[kept]
+    if scores.groups is not None:
+        factors = _matching_factors(cell_weights, chances, kept, scores.groups[pool.rows[members]])
     return Cells(
         (points[members] + shifts)[kept],
-        (cell_weights / chances)[kept] / min(quota, 1),
+        cell_weights[kept] * factors / min(quota, 1),
         power(residuals / cell_weights, 1 / problem.z)[kept],
         scores.state.labels[pool.rows[members[kept]]].astype(np.int64),
         np.maximum(rates, tuning.LEAST_DRAWS * chances / cell_weights)[kept],
@@ -110,12 +115,20 @@ def _pool(problem: Problem, state: Assignment, draws: Array, quota: float, rng: 
     order = rng.permutation(len(draws))
     order = order[np.argsort(state.labels[order].astype(np.min_scalar_type(state.count)), kind="stable")]
     rows = order[_draw(chances[order], problem.settings.systematic, rng, 1)]
-    labels, unsure = state.labels[rows], chances[rows] < 1
-    true = state.by_cluster(state.weights * (chances < 1))
-    drawn = np.bincount(labels, state.weights[rows] / chances[rows] * unsure, state.count)
-    # A cluster that could have been missed keeps its unbiased weights.
-    matched = unsure & (state.by_cluster(chances * (chances < 1)) >= 1)[labels]
-    return _Pool(rows, np.divide(true[labels], drawn[labels], out=np.ones(len(rows)), where=matched) / chances[rows])
+    return _Pool(rows, _matching_factors(state.weights, chances, rows, state.labels))
+
+
+def _matching_factors(weights: Array, chances: Array, drawn: Array, labels: Array) -> Array:
+    """On the weights of the rows `drawn`: 1 / chance, scaled so that each label keeps its weight.
+
+    Rows that were certain are left as they are, and so is a label that could have been missed.
+    """
+    unsure, count = chances < 1, int(labels.max()) + 1
+    true = np.bincount(labels, weights * unsure, count)[labels[drawn]]
+    seen = np.bincount(labels[drawn], weights[drawn] / chances[drawn] * unsure[drawn], count)[labels[drawn]]
+    matched = unsure[drawn] & (np.bincount(labels, chances * unsure, count) >= _SURE)[labels[drawn]]
+    factors: Array = np.divide(true, seen, out=np.ones(len(drawn)), where=matched) / chances[drawn]
+    return factors
 
 
 def _draw(chances: Array, evenly: bool, rng: np.random.Generator, least: int = 0) -> Array:

@@ -47,10 +47,11 @@ def own_sensitivities(node: Node, own: LocalView, parameters: Parameters, precis
     draws /= np.minimum(state.by_cluster(draws), 1)[state.labels]  # a cell for each cluster, at least
 
     # A group so far from the rest that it could hold much of a solution's cost may be at this site alone, where no
-    # other's rounding would average out that of its weight.
+    # other's rounding would average out that of its weight, nor
+    # their sampling its own.
     groups = assign(data.points, seeding.fewest_within(precision.error * parameters.least_cost))
     shares = data.weights / groups.by_cluster(data.weights)[groups.labels]
     precise = shares * tuning.OWN_UNITS / (precision.error * tuning.UNITS)
     # Otherwise most cells count in one unit, which is cheaper to code; only those of high cost take a finer one.
     usual = earned * np.maximum(data.weights / weight, tuning.BY_COST * costs / (total(costs) or 1))
-    return Sensitivities(state, draws, np.maximum(usual, precise))
+    return Sensitivities(state, draws, np.maximum(usual, precise), groups.labels)
