@@ -29,6 +29,7 @@ sanitize: .venv/test-installed
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.routing
 	$(BIN)/python -m benchmarks.distortion
 	$(BIN)/python -m benchmarks.bits
 	$(BIN)/python -m benchmarks.quality

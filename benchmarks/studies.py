@@ -39,13 +39,14 @@ def main() -> None:
     for data in ("digits", "gaussians"):
         paper(f"paper-blackboard-{data}", "eas", "mp")
         paper(f"paper-coordinator-{data}", "eas-jl", "as")
-    for measure, style in (("time", ".3g"), ("bits", ",.0f"), ("rounds", ".0f")):
-        show(f"lazy-vs-batched: {measure}", means("lazy-vs-batched", "topology.latency", measure), style)
-        show(
-            f"morris-vs-direct, 5 ms: {measure}",
-            means("morris-vs-direct", "topology.sites", measure, latency="5 ms"),
-            style,
-        )
+    for transport in ("messages", "tcp"):
+        for measure, style in (("time", ".3g"), ("bits", ",.0f"), ("rounds", ".0f")):
+            table = means("lazy-vs-batched", "topology.latency", measure, transport=transport)
+            show(f"lazy-vs-batched, {transport}: {measure}", table, style)
+            table = means("morris-vs-direct", "topology.latency", measure, transport=transport, sites=512)
+            show(f"morris-vs-direct, {transport}, 512 sites: {measure}", table, style)
+        table = means("backbone-protocols", "topology.bandwidth", "time", transport=transport)
+        show(f"backbone-protocols, {transport}: time", table.T, ".3g")
     for name, key in (
         ("sites", "topology.sites"),
         ("dimension", "data.d"),

@@ -21,7 +21,18 @@ _HOMES = {
     "Bits": "wire", "Coreset": "clustering", "Node": "engine", "Run": "engine", "check_replay": "engine",
     "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "scenario",
 }  # fmt: skip
-_PACKAGES = ("clustering", "data", "engine", "primitives", "protocols", "report", "scenario", "topology", "wire")
+_PACKAGES = (
+    "clustering",
+    "data",
+    "engine",
+    "network",
+    "primitives",
+    "protocols",
+    "report",
+    "scenario",
+    "topology",
+    "wire",
+)
 
 
 def __getattr__(name: str) -> Any:

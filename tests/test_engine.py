@@ -187,6 +187,16 @@ def test_silent_scheduled_and_open_rounds(graph, times):
     assert (run.bits, run.rounds, run.time) == (30, 3, pytest.approx(times[2]))
 
 
+@pytest.mark.parametrize("transport", ["messages", "tcp"])
+def test_silence_takes_as_long_as_the_farthest_post_would(transport):
+    def protocol(node):
+        yield node.exchange()
+        return node.now
+
+    run = netsim.simulate(links(nx.path_graph(5)), protocol, coordinator=0, transport=transport)
+    assert list(run.outputs.values()) == pytest.approx([0.04, 0.05, 0.06, 0.07, 0.08]) and run.link_bits == 0
+
+
 def test_a_run_depends_on_its_seed_alone():
     edges = [(f"n{a}", f"n{b}") for a, b in nx.wheel_graph(5).edges]
 

@@ -34,6 +34,13 @@ def test_loss_costs_its_expected_retransmissions_and_time():
     assert run.bits == packets * 100
 
 
+@pytest.mark.parametrize("latency, jitter, timeout", [(0.01, 0, 0.02), (0.01, 0.005, 0.03), (0, 0, 0.001)])
+def test_the_default_timeout_is_a_round_trip(latency, jitter, timeout):
+    run = stream(1, 100_000, packet_size=100, loss=0.2, latency=latency, jitter=jitter)
+    lost = run.link_bits / 100 - 1000
+    assert lost > 100 and run.critical_path["queueing"] == pytest.approx(lost * timeout)
+
+
 def test_jitter_is_uniform_and_keeps_the_order():
     delays = stream(2000, 0, gap=1, jitter=0.2).outputs[1][:, 1] - np.arange(2000) - 0.01
     assert delays.min() >= 0 and delays.max() <= 0.2 and delays.mean() == pytest.approx(0.1, abs=0.005)

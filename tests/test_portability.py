@@ -14,8 +14,8 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 from _fastcore import distance
 from netsim.clustering import Coreset
 from netsim.data import load_builtin
-from netsim.engine.runtimes import replayed as replay
-from netsim.engine.runtimes.simulated import arrange
+from netsim.engine.layout import arrange
+from netsim.engine.runtimes.replayed import Recording, Replay
 from netsim.primitives.problem import Problem
 from netsim.protocols import PROTOCOLS
 
@@ -36,8 +36,7 @@ CASES = [
 def replay_all(path):
     distance.use_instruction_set("baseline")
     name, inputs, problem, logs = pickle.loads(Path(path).read_bytes())
-    for node, log in logs.items():
-        replay._replay(arrange(nx.star_graph(4), 0, None), PROTOCOLS[name].program, 3, node, inputs[node], problem, log)
+    Replay(arrange(nx.star_graph(4), 0, None), 3, logs).run(PROTOCOLS[name].program, inputs, problem)
     print("replayed", len(logs))
 
 
@@ -49,7 +48,9 @@ def test_every_node_replays_on_the_plainest_instructions(name, d, z, settings, t
     inputs = {node: Coreset(part, weights) for node, part in enumerate(np.split(points, 5))}
     protocol = PROTOCOLS[name]
     problem = Problem(4000, d, 10, z, 0.1, 2000, 16, np.zeros(d), 1.0, z != 2, protocol.settings(**settings))
-    logs = replay._record(arrange(nx.star_graph(4), 0, None), protocol.program, 3, inputs, problem, 10**6)
+    logs = Recording(arrange(nx.star_graph(4), 0, None), 3, 10**6, "messages", False).run(
+        protocol.program, inputs, problem
+    )
     (tmp_path / "recording").write_bytes(pickle.dumps((name, inputs, problem, logs)))
     found = subprocess.run(
         [sys.executable, __file__, tmp_path / "recording"], env=os.environ | PLAINEST, capture_output=True, text=True

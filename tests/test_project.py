@@ -8,6 +8,7 @@ import re
 import tomllib
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 from helpers import brute_cost
@@ -22,6 +23,7 @@ from netsim.scenario.runner import execute
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCES = sorted((ROOT / "netsim").rglob("*.py"))
 USES = {
     "report": {"scenario"},
     "scenario": {"protocols", "data"},
@@ -49,6 +51,45 @@ def test_imports_point_one_way(package):
         assert {module.split(".")[1] for module in modules if module.startswith("netsim.")} <= below(package) | {
             "errors"
         }, path
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    """A package's own `__init__` counts, but for the top one, whose names load on first use."""
+    graph = nx.DiGraph()
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in SOURCES}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) and name != "netsim" else ():
+                inner = f"{node.module}.{alias.name}"
+                graph.add_edge(name, inner if inner in paths else node.module)
+    assert graph.has_edge("netsim.engine.runtimes.simulated", "netsim.engine.board") and not list(
+        nx.simple_cycles(graph)
+    )
+
+
+def test_the_engine_keeps_to_public_attributes_and_no_class_inherits_from_a_kernel():
+    for path in SOURCES:
+        tree = ast.parse(path.read_text("utf-8"))
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        kernels = {alias.name for node in imports if node.module.startswith("_fastcore") for alias in node.names}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                assert not kernels & set(map(ast.unparse, node.bases)), path
+            if isinstance(node, ast.Attribute) and {"engine", "network"} & set(path.parts[len(ROOT.parts) :]):
+                assert not re.fullmatch(r"(?!self\.\w+$|os\.).*\._[a-z]\w*", ast.unparse(node)), path
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "engine.simulation.simulate", "engine.simulation.arrange", "engine.replay.check_replay",
+        "engine.routing.Router",
+        "engine.faults.Faults", "engine.board.Posts", "engine.node.Node", "protocols.lean_blackboard.lean_blackboard",
+        "protocols.lean_coordinator.LeanCoordinatorSettings", "clustering.quality.Judge",
+    ],
+)  # fmt: skip
+def test_released_import_paths_still_work(name):
+    assert callable(pkgutil.resolve_name(f"netsim.{name}"))
 
 
 def test_docstring_examples():

@@ -1,9 +1,9 @@
-"""The simulator: nodes, links, the blackboard, routing and the ledger. It knows nothing of clustering."""
+"""The simulator: nodes, their runtimes, the blackboard and the ledger. It knows nothing of clustering."""
 
 from netsim.engine.board import Posts
 from netsim.engine.ledger import Run
 from netsim.engine.node import Node, Process
-from netsim.engine.runtimes.replayed import check_replay
-from netsim.engine.runtimes.simulated import simulate
+from netsim.engine.replay import check_replay
+from netsim.engine.simulation import simulate
 
 __all__ = ["Node", "Posts", "Process", "Run", "check_replay", "simulate"]

@@ -7,17 +7,18 @@ message. Nodes on the way up keep their copy, so each post crosses each link of 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from _fastcore.messaging import PENDING, Link, Message, Packet, Trail
-from netsim.engine.node import Exchange, Node
+from _fastcore.events import Clock, Parcel, Trail
+from _fastcore.links import Route
+from _fastcore.messaging import PENDING, Endpoint, Message
+from netsim.engine.layout import Layout
+from netsim.engine.node import Exchange
 from netsim.errors import listing
+from netsim.network import Transport
+from netsim.network.fabric import EVERYONE
 from netsim.wire import Bits, Writer
 from netsim.wire.codes import width_for
-
-if TYPE_CHECKING:
-    from netsim.engine.runtimes.simulated import Simulation
 
 T = TypeVar("T")
 
@@ -67,7 +68,7 @@ class Notice:
         self.round = 0
         self.everywhere = False
         self.reached: set[int] = set()
-        self.waiting: dict[int, Node] = {}
+        self.waiting: dict[int, Endpoint] = {}
         self.following: Any = None
 
     def successor(self) -> Any:
@@ -78,7 +79,7 @@ class Notice:
 class Round(Notice):
     def __init__(self) -> None:
         super().__init__()
-        self.opener: Node | None = None
+        self.opener: Endpoint | None = None
         self.speakers: tuple[Hashable, ...] | None = None
         self.missing: set[Hashable] = set()
         self.posts: dict[Hashable, Bits] = {}
@@ -89,17 +90,22 @@ class Round(Notice):
 
 
 class Board:
-    def __init__(self, simulation: "Simulation") -> None:
-        self.simulation, self.layout = simulation, simulation.layout
+    """`live` is the runtime's own table of the nodes that still run."""
+
+    def __init__(self, layout: Layout, clock: Clock, transport: Transport, live: Mapping[Hashable, Endpoint]) -> None:
+        self.layout, self.clock, self.transport, self.live = layout, clock, transport, live
+        self.fabric, self.bus = transport.fabric, transport.fabric.bus
+        self.routes_up: dict[int, Route] = {}
         self.unwritten = Notice()
-        self.next_post = dict.fromkeys(simulation.live, self.unwritten)
-        self.next_round = dict.fromkeys(simulation.live, Round())
+        self.next_post = dict.fromkeys(live, self.unwritten)
+        self.next_round = dict.fromkeys(live, Round())
         self.open_rounds: dict[Round, None] = {}
+        self.stalled: dict[Round, tuple[Hashable, ...]] = {}
         self.ids = {name: index for index, name in enumerate(self.layout.running)}
         self.root = self.layout.rank[self.layout.coordinator]
         self.delays = {self.root: 0.0}
-        self.below: dict[int, list[tuple[int, tuple[Link]]]] = {}
-        if not simulation.bus:
+        self.below: dict[int, list[Route]] = {}
+        if not self.bus:
             self._plant_tree()
 
     def _plant_tree(self) -> None:
@@ -110,16 +116,16 @@ class Board:
                 needed.add(uplinks[node])
         for node, parent in uplinks.items():
             if node in needed:
-                self.delays[node] = self.delays[parent] + self.simulation.link(node, parent).latency
-                self.below.setdefault(parent, []).append((node, (self.simulation.link(parent, node),)))
+                self.delays[node] = self.delays[parent] + self.fabric.links[node, parent].latency
+                self.below.setdefault(parent, []).append(self.fabric.along([parent, node]))
 
-    def post(self, node: Node, payload: Bits) -> None:
-        self._send_up(node, payload, True, partial(self._sequence, node._index, Message(node.name, payload)))
+    def post(self, node: Endpoint, payload: Bits) -> None:
+        self._send_up(node, payload, True, partial(self._sequence, node.rank, Message(node.name, payload)))
 
-    def read(self, node: Node) -> object:
+    def read(self, node: Endpoint) -> object:
         return self._collect(node, self.next_post)
 
-    def exchange(self, node: Node, request: Exchange) -> object:
+    def exchange(self, node: Endpoint, request: Exchange) -> object:
         round_ = self.next_round[node.name]
         if round_.opener is None:
             self._open(round_, node, request.speakers)
@@ -130,34 +136,39 @@ class Board:
             raise ValueError("a scheduled speaker must post" if expected else "this node is not among the speakers")
         if expected:
             round_.missing.remove(node.name)
-            round_.round = max(round_.round, node._clock + 1)
+            round_.round = max(round_.round, node.round + 1)
             if request.payload is None:
                 self._stay_silent(node, round_)
             else:
                 round_.posts[node.name] = request.payload
                 round_.in_flight += 1
-                self._send_up(
-                    node, request.payload, round_.speakers is None, partial(self._gather, node._index, round_)
-                )
+                self._send_up(node, request.payload, round_.speakers is None, partial(self._gather, node.rank, round_))
             self._close_if_complete(round_)
         return self._collect(node, self.next_round)
 
-    def leave(self, node: Node) -> None:
+    def leave(self, node: Endpoint) -> None:
         """A node that has finished or crashed reads no more, and is silent in every open round."""
         for cursors in (self.next_post, self.next_round):
-            cursors.pop(node.name).waiting.pop(node._index, None)
+            cursors.pop(node.name).waiting.pop(node.rank, None)
         for round_ in list(self.open_rounds):
             if node.name in round_.missing:
                 round_.missing.remove(node.name)
                 self._stay_silent(node, round_)
                 self._close_if_complete(round_)
 
-    def give_up(self, node: Node) -> None:
-        self.next_post[node.name].waiting.pop(node._index, None)
+    def missing(self, name: Hashable) -> tuple[Hashable, ...]:
+        """The speakers that this node's round still lacks, once the run has stopped."""
+        round_ = self.next_round[name]
+        if round_ not in self.stalled:
+            self.stalled[round_] = tuple(sorted(round_.missing, key=self.layout.rank.__getitem__))
+        return self.stalled[round_]
 
-    def _open(self, round_: Round, node: Node, speakers: tuple[Hashable, ...] | None) -> None:
+    def give_up(self, node: Endpoint) -> None:
+        self.next_post[node.name].waiting.pop(node.rank, None)
+
+    def _open(self, round_: Round, node: Endpoint, speakers: tuple[Hashable, ...] | None) -> None:
         round_.opener, round_.speakers = node, speakers
-        round_.missing = set(self.simulation.live if speakers is None else speakers)
+        round_.missing = set(self.live if speakers is None else speakers)
         if speakers is None:
             self.open_rounds[round_] = None
         elif len(round_.missing) < len(speakers) or not round_.missing <= self.ids.keys():
@@ -165,13 +176,17 @@ class Board:
         elif not speakers:
             round_.value, round_.everywhere = Posts({}), True
 
-    def _send_up(self, node: Node, payload: Bits, signed: bool, then: Callable[[Packet], None]) -> None:
+    def _send_up(self, node: Endpoint, payload: Bits, signed: bool, then: Callable[[Parcel], None]) -> None:
         if signed:
             payload = Writer().uint(self.ids[node.name], width_for(len(self.ids))).bits(payload).finish()
-        node._enter(node._phase)
-        number = node._account(_TO_BOARD, payload)
-        route = self.simulation.bus or tuple(self.simulation.link(*hop) for hop in pairwise(self._path(node._index)))
-        self.simulation.carry(node, route, len(payload), number, then)
+        node.trail.enter(node.phase)
+        number = node.account(_TO_BOARD, payload)
+        if node.rank not in self.routes_up:
+            self.routes_up[node.rank] = self.fabric.along([node.rank, EVERYONE] if self.bus else self._path(node.rank))
+        self._carry(node.trail, self.routes_up[node.rank], len(payload), number, then)
+
+    def _carry(self, origin: Trail, route: Route, size: int, round: int, then: Callable[[Parcel], None]) -> None:
+        self.transport.carry(self.clock.pack(origin, route, size, round, then))
 
     def _path(self, node: int) -> list[int]:
         path = [node]
@@ -179,50 +194,50 @@ class Board:
             path.append(self.layout.uplinks[path[-1]])
         return path
 
-    def _stay_silent(self, node: Node, round_: Round) -> None:
+    def _stay_silent(self, node: Endpoint, round_: Round) -> None:
         """Silence is known once a post would have arrived."""
-        bus, now = self.simulation.bus, self.simulation.now
-        delay = bus[0].latency if bus else self.delays[node._index]
+        now = self.clock.now
+        delay = self.bus.latency if self.bus else self.delays[node.rank]
         if now + delay > round_.closes:
-            if node._generator is not None:
-                node._enter(node._phase)
+            if node.generator is not None:
+                node.trail.enter(node.phase)
             round_.closes = now + delay
-            round_.trail._follow(node)
-            round_.trail._propagation += delay
+            round_.trail.follow(node.trail)
+            round_.trail.propagation += delay
 
-    def _gather(self, author: int, round_: Round, packet: Packet) -> None:
+    def _gather(self, author: int, round_: Round, parcel: Parcel) -> None:
         round_.in_flight -= 1
-        round_.sizes[author] = packet.size
-        if self.simulation.now >= round_.closes:
-            round_.closes = self.simulation.now
-            round_.trail._follow(packet)
+        round_.sizes[author] = parcel.size
+        if self.clock.now >= round_.closes:
+            round_.closes = self.clock.now
+            round_.trail.follow(parcel.trail)
+        else:
+            round_.trail.meet(parcel.trail)
         self._close_if_complete(round_)
 
     def _close_if_complete(self, round_: Round) -> None:
         if not round_.missing and not round_.in_flight:
             self.open_rounds.pop(round_, None)
-            self.simulation.at(round_.closes, partial(self._close, round_))
+            self.clock.at(round_.closes, partial(self._close, round_))
 
     def _close(self, round_: Round) -> None:
         order = round_.speakers or sorted(round_.posts, key=self.ids.__getitem__)
         round_.value = Posts({author: round_.posts[author] for author in order})
         if not round_.posts:
-            phase = round_.trail._trail_phase
+            phase = round_.trail.phase
             phase.mark(round_.round)
-            phase.start, phase.end = min(phase.start, self.simulation.now), self.simulation.now
-            self.simulation.rounds = max(self.simulation.rounds, round_.round)
+            phase.start, phase.end = min(phase.start, self.clock.now), self.clock.now
+            self.clock.rounds = max(self.clock.rounds, round_.round)
         self._publish(round_, round_.sizes, round_.trail)
 
-    def _sequence(self, author: int, message: Message, packet: Packet) -> None:
+    def _sequence(self, author: int, message: Message, parcel: Parcel) -> None:
         notice, self.unwritten = self.unwritten, self.unwritten.successor()
-        notice.value, notice.round = message, packet.round
-        self._publish(notice, Counter({author: packet.size}), packet)
+        notice.value, notice.round = message, parcel.round
+        self._publish(notice, Counter({author: parcel.size}), parcel.trail)
 
     def _publish(self, notice: Notice, sizes: Counter[int], trail: Trail) -> None:
-        if self.simulation.bus:
-            notice.everywhere = True
-            for index in sorted(notice.waiting):
-                self._wake(notice.waiting.pop(index), notice, trail)
+        if self.bus:
+            self._overhear(notice, sizes, trail)
             return
         held: Counter[int] = Counter()  # the bits that each node saw on their way up
         for author, size in sizes.items():
@@ -230,36 +245,57 @@ class Board:
                 held[node] += size
         self._descend(notice, held, self.root, trail)
 
+    def _overhear(self, notice: Notice, sizes: Counter[int], trail: Trail) -> None:
+        """On the bus all have a post as soon as one has, but for those whose own bandwidth is less than the bus's."""
+        assert self.bus
+        now, total, slow = self.clock.now, sizes.total(), set()
+        for rank, port in self.fabric.down.items():
+            if bits := total - sizes[rank]:
+                port.messages += 1
+                port.mark(notice.round)
+                done = port.start(now - total / self.bus.bandwidth, bits) + bits / port.bandwidth
+                if done > now:
+                    later = trail.copy()
+                    later.transmission += done - now
+                    self.clock.at(done, partial(self._descend, notice, Counter(), rank, later))
+                    slow.add(rank)
+        notice.everywhere = not slow
+        notice.reached.update(set(range(len(self.layout.names))) - slow if slow else ())
+        for rank in sorted(notice.waiting.keys() - slow):
+            self._wake(notice.waiting.pop(rank), notice, trail)
+
+    def _arrive(self, notice: Notice, held: Counter[int], node: int, parcel: Parcel) -> None:
+        self._descend(notice, held, node, parcel.trail)
+
     def _descend(self, notice: Notice, held: Counter[int], node: int, trail: Trail) -> None:
         notice.reached.add(node)
         total = held.get(self.root, 0)
-        for child, route in self.below.get(node, ()):
-            arrive = partial(self._descend, notice, held, child)
+        for route in self.below.get(node, ()):
             if held:
-                self.simulation.carry(trail, route, total - held.get(child, 0), notice.round, arrive)
+                arrive = partial(self._arrive, notice, held, route.end)
+                self._carry(trail, route, total - held.get(route.end, 0), notice.round, arrive)
             else:
                 # Nobody spoke, so nothing crosses the link. Each node waits as long as a post could have taken.
-                later = Trail()
-                later._follow(trail)
-                later._propagation += route[0].latency
-                self.simulation.at(self.simulation.now + route[0].latency, partial(arrive, later))
+                later, latency = trail.copy(), route.links[0].latency
+                later.propagation += latency
+                self.clock.at(self.clock.now + latency, partial(self._descend, notice, held, route.end, later))
         if node in notice.waiting:
             self._wake(notice.waiting.pop(node), notice, trail)
 
-    def _wake(self, node: Node, notice: Notice, trail: Trail) -> None:
-        node._follow(trail)
-        node._resume(self._take(node, self.next_round if isinstance(notice, Round) else self.next_post))
+    def _wake(self, node: Endpoint, notice: Notice, trail: Trail) -> None:
+        node.trail.follow(trail)
+        node.resume(self._take(node, self.next_round if isinstance(notice, Round) else self.next_post))
 
-    def _collect(self, node: Node, cursors: dict[Hashable, Any]) -> object:
+    def _collect(self, node: Endpoint, cursors: dict[Hashable, Any]) -> object:
         notice = cursors[node.name]
-        if notice.everywhere or node._index in notice.reached:
+        if notice.everywhere or node.rank in notice.reached:
             return self._take(node, cursors)
-        notice.waiting[node._index] = node
+        notice.waiting[node.rank] = node
         return PENDING
 
     @staticmethod
-    def _take(node: Node, cursors: dict[Hashable, Any]) -> object:
+    def _take(node: Endpoint, cursors: dict[Hashable, Any]) -> object:
         notice = cursors[node.name]
         cursors[node.name] = notice.successor()
-        node._clock = max(node._clock, notice.round)
+        node.round = max(node.round, notice.round)
         return notice.value

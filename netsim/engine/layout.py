@@ -1,7 +1,8 @@
 """The public facts of a run: who takes part, in which role, and how they are joined."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 from netsim.errors import InputError
 from netsim.network.routing import Router
@@ -58,3 +59,17 @@ class Layout:
         if self.network.bus:
             return tuple(other for other in self.names if other != name)
         return tuple(self.network.links[name])
+
+
+def arrange(graph: Any, coordinator: Hashable | None, links: Mapping[str, Any] | None) -> Layout:
+    if isinstance(graph, Layout):
+        return graph
+    if isinstance(graph, Network):
+        if links:
+            raise InputError("links: a Network's values are already settled. Pass a networkx graph instead.")
+        network = graph
+    else:
+        network = Network.of(graph, links)
+        coordinator = graph.graph.get("coordinator") if coordinator is None else coordinator
+    network.require_connected()
+    return Layout(network, coordinator)

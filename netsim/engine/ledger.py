@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 PARTS = ("propagation", "transmission", "queueing", "computing")
+ALL_PARTS = (*PARTS, "window")  # the last only under a transport that has windows
 EDGE_COLUMNS = ("source", "target", "bits", "messages", "rounds", "busy")
 PHASE_COLUMNS = ("phase", "bits", "messages", "rounds", "start", "end", *PARTS)
 FIGURES = ("bits", "link_bits", "rounds", "messages", "time")
@@ -17,7 +18,7 @@ class Run:
     """`bits` is payload from end to end, and `link_bits` all that crossed any link.
 
     `critical_path` splits `time` along the chain of events that ended last. `crashed` gives the time at which each
-    crashed node stopped; such a node has no entry in `outputs`.
+    crashed node stopped; such a node has no entry in `outputs`. `warnings` says where the `transport` may mislead.
     """
 
     bits: int
@@ -31,6 +32,9 @@ class Run:
     crashed: dict[Hashable, float] = field(repr=False)
     edge_records: list[Record] = field(repr=False)
     phase_records: list[Record] = field(repr=False)
+    port_records: list[Record] = field(default_factory=list, repr=False)
+    transport: str = "messages"
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def edges(self) -> Any:
@@ -40,10 +44,11 @@ class Run:
     @property
     def phases(self) -> Any:
         """A pandas table with a row for each phase, with its share of the critical path."""
-        return _table(self.phase_records, PHASE_COLUMNS)
+        return _table(self.phase_records, tuple(dict.fromkeys([*PHASE_COLUMNS, *self.critical_path])))
 
     def busiest_links(self, count: int = 5) -> list[Record]:
-        used = [record for record in self.edge_records if record["messages"]]
+        """By seconds in use. A node's own bandwidth counts as a link to, or from, "all links"."""
+        used = [record for record in self.edge_records + self.port_records if record["messages"] or record["bits"]]
         return sorted(used, key=lambda record: (-record["busy"], -record["bits"]))[:count]
 
 

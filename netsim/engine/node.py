@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from _fastcore.messaging import Core, Phase, Port
+from _fastcore.messaging import Receive
 from netsim.engine.layout import Layout
 from netsim.errors import suggestion
 from netsim.topology.units import quantity
@@ -18,6 +18,7 @@ T = TypeVar("T")
 Process = Generator[Any, Any, T]  # a protocol, or a part of one that is called with `yield from`
 
 FIRST_PHASE = "main"
+_ANY_MESSAGE = Receive()
 
 
 @dataclass(slots=True)
@@ -36,37 +37,39 @@ class Exchange:
     speakers: tuple[Hashable, ...] | None
 
 
-class Host(Protocol):
-    """What a node needs from the run that it is part of."""
+class Outlet(Protocol):
+    """What a runtime gives one node, for all that takes no waiting."""
 
-    layout: Layout
-    seed: int
+    phase_name: str
 
-    def phase(self, name: str) -> Phase: ...
+    @property
+    def now(self) -> float: ...
 
-    def post(self, node: "Node", payload: Bits) -> None: ...
+    def send(self, target: Hashable, payload: Bits) -> None: ...
+
+    def post(self, payload: Bits) -> None: ...
 
 
-class Node(Port):
-    """One participant. `send` and `post` act at once; the other actions are requests, which the protocol yields.
+class Node:
+    """One participant. `send` and `post` act at once; the other actions are requests, which the protocol yields."""
 
-    `name`, `now`, `send` and `recv` come from the compiled base class.
-    """
-
-    def __init__(self, host: Host, name: Hashable, input: Any, params: Any) -> None:
-        assert isinstance(host, Core)
-        super().__init__(host, name, host.layout.rank[name], host.phase(FIRST_PHASE))
-        self._host, self._layout = host, host.layout
-        self._compute_rate = host.layout.network.nodes[name].compute_rate
+    def __init__(self, outlet: Outlet, layout: Layout, seed: int, name: Hashable, input: Any, params: Any) -> None:
+        self._outlet, self._layout, self._seed = outlet, layout, seed
+        self.name: Any = name
         self.input = input
         self.params = params
-        self.sites: tuple[Any, ...] = host.layout.sites
-        self.site_index = host.layout.site_index.get(name)
+        self.sites: tuple[Any, ...] = layout.sites
+        self.site_index = layout.site_index.get(name)
+
+    @property
+    def now(self) -> float:
+        """Simulated time, in seconds."""
+        return self._outlet.now
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """This node's private random stream."""
-        return np.random.default_rng(np.random.SeedSequence(self._host.seed, spawn_key=(0, self._index)))
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(0, self._layout.rank[self.name])))
 
     @cached_property
     def neighbors(self) -> tuple[Any, ...]:
@@ -92,18 +95,32 @@ class Node(Port):
     @property
     def current_phase(self) -> str:
         """The name under which this node's messages are counted. It can be assigned to."""
-        return self._phase.name
+        return self._outlet.phase_name
 
     @current_phase.setter
     def current_phase(self, name: str) -> None:
-        self._phase = self._host.phase(name)
+        self._outlet.phase_name = name
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Count what is sent inside a `with` block under `name`."""
-        outer, self._phase = self._phase, self._host.phase(name)
+        outer, self.current_phase = self.current_phase, name
         yield  # an exception leaves the phase as it was, for the report
-        self._phase = outer
+        self.current_phase = outer
+
+    def send(self, target: Hashable, payload: Bits) -> None:
+        """Send Bits to any node. Never blocks. A message to oneself is free."""
+        if type(payload) is not Bits:
+            raise _not_bits("message", payload)
+        self._outlet.send(target, payload)
+
+    def recv(self, source: Hashable | None = None, timeout: float | str | None = None) -> Receive:
+        """Yield this for the next Message, from `source` if given. After `timeout` seconds it gives None."""
+        if source is None and timeout is None:
+            return _ANY_MESSAGE
+        if source is not None and source not in self._layout.rank:
+            raise ValueError(f"there is no node {source!r} to receive from. {suggestion(source, self._layout.names)}")
+        return Receive(source, _seconds(timeout))
 
     def compute(self, seconds: float | str) -> Compute:
         """Yield this to spend simulated time."""
@@ -113,18 +130,18 @@ class Node(Port):
         """Yield this to spend `operations` at this node's compute rate. Without a rate, it takes no time."""
         if not operations >= 0:
             raise ValueError(f"work takes a count of operations that is zero or more, not {operations!r}")
-        return Compute(operations / self._compute_rate if self._compute_rate else 0.0)
+        rate = self._layout.network.nodes[self.name].compute_rate
+        return Compute(operations / rate if rate else 0.0)
 
     def post(self, payload: Bits) -> None:
         """Write on the blackboard, outside any schedule. The post pays for its author's id."""
-        _check_payload(payload)
-        if self._log is not None:
-            self._log.append(("post", None, payload))
-        self._host.post(self, payload)
+        if type(payload) is not Bits:
+            raise _not_bits("post", payload)
+        self._outlet.post(payload)
 
     def read(self, timeout: float | str | None = None) -> Read:
         """Yield this for the next Message that any node has posted, this one included; None after `timeout`."""
-        return Read(self._check(None, timeout)[1])
+        return Read(_seconds(timeout))
 
     def exchange(self, payload: Bits | None = None, speakers: Iterable[Hashable] | None = None) -> Exchange:
         """Yield this to take part in the next round on the blackboard. It gives the round's Posts.
@@ -132,16 +149,14 @@ class Node(Port):
         With `speakers`, an agreed schedule, exactly those nodes post, and no ids are sent. Without it the round is
         open: any node may post and pay for its id, or pass None and stay silent for free.
         """
-        if payload is not None:
-            _check_payload(payload)
+        if payload is not None and type(payload) is not Bits:
+            raise _not_bits("post", payload)
         return Exchange(payload, None if speakers is None else tuple(speakers))
 
-    def _check(self, source: Hashable | None, timeout: float | str | None) -> tuple[Hashable | None, float | None]:
-        if source is not None and source not in self._layout.rank:
-            raise ValueError(f"there is no node {source!r} to receive from. {suggestion(source, self._layout.names)}")
-        return source, None if timeout is None else quantity(timeout, "time")
+
+def _seconds(timeout: float | str | None) -> float | None:
+    return None if timeout is None else quantity(timeout, "time")
 
 
-def _check_payload(payload: object) -> None:
-    if not isinstance(payload, Bits):
-        raise TypeError(f"a post must be netsim.Bits, not {type(payload).__name__}; see netsim.wire.Writer")
+def _not_bits(kind: str, payload: object) -> TypeError:
+    return TypeError(f"a {kind} must be netsim.Bits, not {type(payload).__name__}; see netsim.wire.Writer")

@@ -4,7 +4,7 @@ import json
 from collections.abc import Hashable
 from typing import Any, TextIO
 
-from _fastcore.messaging import Link
+from _fastcore.links import Link
 
 _LINKS, _NODES = 1, 2  # the two "processes"; each link and each node is a "thread"
 

@@ -1,1 +1,10 @@
-"""What carries bits."""
+"""What carries bits: links, nodes' ports, routes, faults, and the transports. A new one is a file and a line here."""
+
+from netsim.network.messages import Messages
+from netsim.network.tcp import Tcp
+from netsim.network.transport import Transport
+
+__all__ = ["DEFAULT_TRANSPORT", "TRANSPORTS", "Transport"]
+
+TRANSPORTS: dict[str, type[Transport]] = {"messages": Messages, "tcp": Tcp}
+DEFAULT_TRANSPORT = "messages"

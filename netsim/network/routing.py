@@ -5,71 +5,87 @@ Nodes are their ranks in name order. Latencies are whole picoseconds, so that eq
 
 from collections import Counter
 from collections.abc import Sequence
-from heapq import heappop, heappush
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from _fastcore.routing import Search, climb
 from netsim.topology import Network
 
-_HOP = 1 << 20  # a route's cost is latency × _HOP + hops; no route has this many hops
-_KEPT_TREES = 32
+KEPT_ENTRIES = 1 << 25  # of all kept trees together, at 4 bytes each
+_FEWEST_TREES = 32
+_WORTH_FINISHING = 8  # where every node's tree can be kept, a search that has settled one node in so many goes on
 
-Costs = list[dict[int, int]]
+
+Root = tuple[int, bool]  # of a tree: a node, and whether the routes go toward it. A plain pair is quicker to make.
 
 
 class Router:
     """Searches only as far as each route needs, and keeps a whole tree only for a node that has earned one."""
 
     def __init__(self, network: Network) -> None:
-        rank = {name: index for index, name in enumerate(network.nodes)}
-        self.outward: Costs = [
-            {rank[end]: round(link.latency * 1e12) * _HOP + 1 for end, link in links.items()}
-            for links in network.links.values()
-        ]
-        self.inward: Costs = [{end: self.outward[end][start] for end in out} for start, out in enumerate(self.outward)]
-        self.cheapest = [min(out.values(), default=0) for out in self.outward]
-        self.trees: dict[tuple[int, bool], dict[int, int]] = {}
-        self.searched: Counter[tuple[int, bool]] = Counter()
+        self.names, self.links = tuple(network.nodes), network.links
+        rank = {name: index for index, name in enumerate(self.names)}
+        pairs = [(start, end) for start, out in self.links.items() for end in out]
+        outward = np.rint(np.array([self.links[start][end].latency for start, end in pairs]) * 1e12)
+        inward = np.rint(np.array([self.links[end][start].latency for start, end in pairs]) * 1e12)
+        self.starts = np.cumsum([0, *map(len, self.links.values())])
+        self.ends, self.slower = np.array([rank[end] for _, end in pairs], np.int32), np.maximum(outward, inward)
+        self.search = Search(self.starts, self.ends, outward, inward)
+        self.cheapest = [min((link.latency for link in out.values()), default=0) for out in self.links.values()]
+        # A leaf's routes all pass its one neighbor, so on a star or a tree's fringe there is nothing to search.
+        self.stems = {rank[name]: rank[next(iter(out))] for name, out in self.links.items() if len(out) == 1}
+        self.room = max(KEPT_ENTRIES // len(self.names), _FEWEST_TREES)
+        self.patience = len(self.names) // _WORTH_FINISHING if self.room >= len(self.names) else -1
+        self.trees: dict[Root, NDArray[Any]] = {}
+        self.searched: Counter[Root] = Counter()
 
     def route(self, start: int, end: int) -> list[int]:
         """The nodes from `start` to `end`, both included."""
-        if self.outward[start].get(end) == self.cheapest[start]:
+        first, last = self.stems.get(start, start), self.stems.get(end, end)
+        if start == end or first == end or last == start:
+            return [start, end] if start != end else [start]
+        path = [first] if first == last else self._inner_route(first, last)
+        if first != start:
+            path.insert(0, start)
+        if last != end:
+            path.append(end)
+        return path
+
+    def _inner_route(self, start: int, end: int) -> list[int]:
+        link = self.links[self.names[start]].get(self.names[end])
+        if link and link.latency == self.cheapest[start]:
             return [start, end]
-        if (end, True) in self.trees or self.searched[end, True] > len(self.outward):
-            return _climb(self.tree(end, toward=True), start)
-        if (start, False) in self.trees or self.searched[start, False] > len(self.outward):
-            return _climb(self.tree(start, toward=False), end)[::-1]
-        costs, work = _distances(self.outward, start, end)
-        self.searched.update({(start, False): work, (end, True): work})
-        return _climb(self._parents(start, costs), end)[::-1]
+        to_end, from_start = (end, True), (start, False)
+        if to_end in self.trees or self.searched[to_end] > len(self.ends):
+            return climb(self._tree(to_end), start)
+        if from_start in self.trees or self.searched[from_start] > len(self.ends):
+            return climb(self._tree(from_start), end)[::-1]
+        if self.search.run(end, True, start, self.patience):
+            self._keep(to_end)
+        else:
+            self.searched[to_end] += self.search.work
+            self.searched[from_start] += self.search.work
+        return climb(self.search.tree, start)
 
     def tree(self, root: int, toward: bool) -> dict[int, int]:
-        """For each other node, its neighbor on the root's side, along routes toward the root or away from it."""
-        if (root, toward) not in self.trees:
-            if len(self.trees) >= _KEPT_TREES:
-                self.searched[oldest := next(iter(self.trees))] = 0
-                del self.trees[oldest]
-            costs, _ = _distances(self.inward if toward else self.outward, root)
-            self.trees[root, toward] = self._next_hops(root, costs) if toward else self._parents(root, costs)
-        return self.trees[root, toward]
+        """For each other node, nearest first, its neighbor on the root's side: along routes toward it, or from it."""
+        self.search.run(root, toward)
+        nodes = self.search.nearest_first()[1:]
+        return dict(zip(nodes.tolist(), self.search.tree[nodes].tolist(), strict=True))
 
-    def _next_hops(self, root: int, costs: dict[int, int]) -> dict[int, int]:
-        return {
-            node: next(step for step, cost in self.outward[node].items() if cost + costs[step] == costs[node])
-            for node in costs
-            if node != root
-        }
+    def _tree(self, root: Root) -> NDArray[Any]:
+        if root not in self.trees:
+            self.search.run(*root)
+            self._keep(root)
+        return self.trees[root]
 
-    def _parents(self, root: int, costs: dict[int, int]) -> dict[int, int]:
-        # Breadth first over the links that lie on best routes, in name order: the first to arrive is the least.
-        parents: dict[int, int] = {}
-        queue = [root]
-        for node in queue:
-            for step, cost in self.outward[node].items():
-                if step not in parents and costs.get(step) == costs[node] + cost:
-                    parents[step] = node
-                    queue.append(step)
-        return parents
+    def _keep(self, root: Root) -> None:
+        if len(self.trees) >= self.room:
+            self.searched[oldest := next(iter(self.trees))] = 0
+            del self.trees[oldest]
+        self.trees[root] = self.search.tree.copy()
 
     def center(self, candidates: Sequence[int]) -> int:
         """The candidate with the least worst-case latency to any node. A link counts at its slower direction.
@@ -77,22 +93,16 @@ class Router:
         Each search bounds every other node's worst case by the triangle inequality (Takes and Kosters, 2013), so
         few are needed, except on graphs whose nodes all look alike.
         """
-        count = len(self.outward)
-        links = [
-            (start, end, max(cost, self.inward[start][end]) // _HOP)
-            for start, out in enumerate(self.outward)
-            for end, cost in out.items()
-        ]
-        if len(candidates) == 1 or not links:
+        count, lengths = len(self.cheapest), self.slower
+        if len(candidates) == 1 or not len(lengths):
             return candidates[0]
-        starts, ends, lengths = np.array(links, float).T
-        if len({*lengths.tolist()}) == 1 and {len(out) for out in self.outward} in ({2}, {count - 1}):
+        if (lengths == lengths[0]).all() and set(np.diff(self.starts).tolist()) in ({2}, {count - 1}):
             return candidates[0]  # an even ring or a complete graph
 
         from scipy.sparse import csr_matrix
         from scipy.sparse.csgraph import dijkstra
 
-        matrix = csr_matrix((lengths, (starts.astype(np.int32), ends.astype(np.int32))), shape=(count, count))
+        matrix = csr_matrix((lengths, self.ends, self.starts.astype(np.int32)), shape=(count, count))
         lower = np.full(count, np.inf)
         lower[list(candidates)] = 0
         best = (np.inf, count)
@@ -103,28 +113,3 @@ class Router:
             lower = np.maximum.reduce([lower, distances, distances.max() - distances, farthest])
             lower[node] = np.inf
         return best[1]
-
-
-def _distances(costs: Costs, root: int, goal: int = -1) -> tuple[dict[int, int], int]:
-    """Dijkstra's algorithm, up to `goal`. Also returns the number of links that it looked at."""
-    settled: dict[int, int] = {}
-    heap, offered, work = [(0, root)], {root: 0}, 0
-    while heap:
-        distance, node = heappop(heap)
-        if node not in settled:
-            settled[node] = distance
-            work += len(costs[node])
-            if node == goal:
-                break
-            for step, cost in costs[node].items():
-                if step not in offered or distance + cost < offered[step]:
-                    offered[step] = distance + cost
-                    heappush(heap, (distance + cost, step))
-    return settled, work
-
-
-def _climb(tree: dict[int, int], node: int) -> list[int]:
-    path = [node]
-    while path[-1] in tree:
-        path.append(tree[path[-1]])
-    return path

@@ -81,7 +81,7 @@ def _run_sections(result: Record, drawn: Record) -> list[Section]:
             ),
         ]
     if "points" in drawn:
-        note = "Distortion is measured over finitely many solutions, so it is a lower bound."
+        note = "Distortion is that of the worst centers that a search found, so it is a lower bound."
         sections.append(Section("Coreset and centers", note, "coreset", run_figures.coreset_figure(drawn["points"])))
     return sections
 

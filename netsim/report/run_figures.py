@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from netsim.engine.ledger import PARTS, Record
+from netsim.engine.ledger import Record
 from netsim.report.style import COLOURS, format_axis, label, new_figure
 
 _MOST_PHASES = 24
@@ -43,15 +43,16 @@ def timeline_figure(result: Record) -> Figure:
 
 
 def critical_path_figure(result: Record) -> Figure:
-    totals = [phase | {"total": sum(phase[part] for part in PARTS)} for phase in result["phases"]]
+    parts = list(result["critical_path"])
+    totals = [phase | {"total": sum(phase[part] for part in parts)} for phase in result["phases"]]
     figure, axes, phases = _rows(
         [{"phase": "whole run", "total": result["time"] * 2, **result["critical_path"]}, *totals], "total"
     )
     left = np.zeros(len(phases))
-    for part, colour in zip(PARTS, COLOURS, strict=False):
+    for part, colour in zip(parts, COLOURS, strict=False):
         axes.barh(range(len(phases)), [phase[part] for phase in phases], 0.6, left.copy(), color=colour, label=part)
         left += [phase[part] for phase in phases]
-    figure.legend(loc="outside upper center", ncols=len(PARTS))
+    figure.legend(loc="outside upper center", ncols=len(parts))
     format_axis(axes.xaxis, "time")
     return figure
 

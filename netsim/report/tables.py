@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from netsim.engine.ledger import PARTS, Record
+from netsim.engine.ledger import Record
 from netsim.scenario.summary import summarize_rows
 from netsim.topology.units import spell
 
@@ -43,6 +43,7 @@ def headline(result: Record) -> Table:
 
 def run_title(result: Record) -> str:
     problem, title = result["problem"], f"{result['protocol']} on {result['sites']:,} sites"
+    title += f" over {result['transport']}" if "transport" in result else ""
     if problem["n"]:
         title += f": {problem['n']:,} points, d = {problem['d']}"
     return title + (f", k = {problem['k']}, z = {problem['z']:g}, ε = {problem['epsilon']:g}" if problem["k"] else "")
@@ -59,7 +60,7 @@ def phases(result: Record) -> Table:
 def critical_path(result: Record) -> Table:
     path = result["critical_path"]
     rows = [
-        [part, spell(max(path[part], 0), "time"), f"{abs(path[part]) / (result['time'] or 1):.1%}"] for part in PARTS
+        [part, spell(max(path[part], 0), "time"), f"{abs(path[part]) / (result['time'] or 1):.1%}"] for part in path
     ]
     return Table("Critical path", ["part", "time", "share"], rows)
 

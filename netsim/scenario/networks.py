@@ -37,12 +37,19 @@ def build_network(topology: Topology, seed: int, sites: int | None = None) -> tu
 
     for index, link in enumerate(topology.links):
         network.change_link((link.source, link.target), _stated(link), f"topology.links.{index}")
-    if topology.compute_rate:
+    if topology.compute_rate or topology.node_bandwidth:
         for name, spec in network.nodes.items():
-            network.nodes[name] = replace(spec, compute_rate=spec.compute_rate or topology.compute_rate)
+            network.nodes[name] = replace(
+                spec,
+                compute_rate=spec.compute_rate or topology.compute_rate,
+                bandwidth_up=spec.bandwidth_up or topology.node_bandwidth,
+                bandwidth_down=spec.bandwidth_down or topology.node_bandwidth,
+            )
     for given, change in topology.nodes.items():
         values = {key: value for key, value in change if value is not None}
         name = network.find(given, f"topology.nodes.{given}")
+        if both := values.pop("bandwidth", None):
+            values = {"bandwidth_up": both, "bandwidth_down": both} | values
         if change.router is not None:
             values["site"] = not change.router
         network.nodes[name] = replace(network.nodes[name], **values)

@@ -48,7 +48,7 @@ class Result(Run):
     worst_centers: Array | None = field(default=None, repr=False)
     quality: dict[str, float | None]
     paper_bits: int | None
-    warnings: list[str]
+    transport_warnings: list[str] = field(default_factory=list, repr=False)  # those of `warnings` that are this run's
     _plan: Plan = field(repr=False)
     _layout: Layout = field(repr=False)
     _dataset: Dataset | None = field(repr=False)
@@ -82,6 +82,7 @@ def describe(result: Result) -> Record:
     record = {
         "format": FORMAT,
         "protocol": keys.name if result._plan.builtin else Path(keys.name).name,
+        "transport": result.transport,
         **figures(result),
         "fingerprint": result.fingerprint,
         "quality": result.quality,

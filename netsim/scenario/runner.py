@@ -68,6 +68,7 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
     )  # fmt: skip
 
     arguments: dict[str, Any] = {"inputs": inputs, "params": problem, "max_events": scenario.max_events}
+    arguments |= {"transport": scenario.topology.transport, "handshake": scenario.topology.handshake}
     with nullcontext(plan.builtin.program) if plan.builtin else users_protocol(keys.name) as program:
         if scenario.replay:
             say("checking the replay")
@@ -104,9 +105,10 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
                 quality["summary_cost"] = dataset.judge(keys.k, keys.z).cost(grid.restore(summary.points))
         coreset, centers = Coreset(dataset.unscale(found.points), found.weights), dataset.unscale(solution)
     return Result(
-        **{field.name: getattr(outcome, field.name) for field in fields(Run)},
+        **{field.name: getattr(outcome, field.name) for field in fields(Run) if field.name != "warnings"},
         coreset=coreset, centers=centers, worst_centers=worst_centers, quality=quality, paper_bits=paper_bits,
-        warnings=warnings, _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
+        warnings=warnings + outcome.warnings, transport_warnings=outcome.warnings,
+        _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
     )  # fmt: skip
 
 

@@ -55,6 +55,7 @@ Header = Annotated[int, *_link("header")]
 PacketSize = Annotated[int, *_link("packet_size")]
 Loss = Annotated[float, *_link("loss")]
 Outages = Annotated[tuple[tuple[float, float], ...], *_link("outages")]
+Buffer = Annotated[int, *_link("buffer")]
 Name = int | str
 
 
@@ -75,6 +76,7 @@ class Link(Section):
     loss: Loss | None = None
     retransmit_timeout: Time | None = None
     outages: Outages | None = None
+    buffer: Buffer | None = None
 
 
 class Edge(Link):
@@ -93,6 +95,12 @@ def _edge_table(value: Any) -> Any:
 class NodeChange(Section):
     compute_rate: Speed | None = None
     """This node's own speed."""
+    bandwidth: Rate | None = None
+    """The most that this node sends, and the most that it receives, over all its links together."""
+    bandwidth_up: Rate | None = None
+    """That limit, for sending alone."""
+    bandwidth_down: Rate | None = None
+    """And for receiving alone."""
     crash: Time | None = None
     """When this node's protocol stops for good. The node still relays."""
     router: bool | None = None
@@ -141,20 +149,29 @@ class Topology(TextFile):
     """The coordinator's node. By default the hub, or else the node with the least worst-case latency."""
     largest_component: bool = False
     """Take the largest piece of a disconnected graph, in place of refusing it."""
+    transport: Literal["messages", "tcp"] = "messages"
+    """How a message travels: whole from link to link, or in packets over TCP."""
+    handshake: bool = False
+    """Under tcp, whether a pair's first message waits for a connection to open."""
     latency: Time = LinkSpec().latency
     """For links that state neither a latency, a length, nor their ends' coordinates."""
     bandwidth: Rate = LinkSpec().bandwidth
     """For links that state none."""
-    header: Header = 0
-    """Added to each packet on each link. It counts in `link_bits` and in time."""
+    node_bandwidth: Rate | None = None
+    """The most that each node sends, and receives, over all its links together, unless it has a limit of its own."""
+    header: Header | None = None
+    """Added to each packet on each link. It counts in `link_bits` and in time. By default 0, or 54 B under tcp."""
     packet_size: PacketSize | None = None
-    """The most payload in a packet. By default a message is one packet."""
+    """The most payload in a packet. By default a message is one packet, or under tcp 1448 B are."""
+    buffer: Buffer | None = None
+    """Under tcp, the packets that can wait for a link; more are dropped. By default there is no limit."""
     jitter: Time = 0.0
     """Each message takes up to this much longer, uniformly at random. Order is kept."""
     loss: Loss = 0.0
     """The chance that a packet is lost and has to be sent again, such as 0.01 or "1%"."""
     retransmit_timeout: Time | None = None
-    """The wait before a lost packet goes again. By default 2 × (latency + jitter), and at least 1 ms."""
+    """The wait before a lost packet goes again. By default 2 × (latency + jitter), and at least 1 ms. Under tcp it is
+    the least timeout, by default 200 ms."""
     outages: Outages = ()
     """Windows in which links send nothing, such as `[["1 s", "1.5 s"]]`."""
     compute_rate: Speed | None = None
@@ -245,7 +262,7 @@ class Scenario(Section):
     replay: bool = False
     """Whether to run the replay check too."""
     max_events: int = Field(limits.EVENTS, ge=1)
-    """A run is stopped after this many events: about one for each hop of each message."""
+    """A run is stopped after this many events: about one for each hop of a message, or of 16 packets."""
     topology: Topology = Topology()
     data: Data | None = None
     protocol: ProtocolKeys

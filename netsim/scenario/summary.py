@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engine.ledger import FIGURES, PARTS, Record
+from netsim.engine.ledger import ALL_PARTS, FIGURES, Record
 
-MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "cost_ratio", "paper_bits", "summary_cost", *PARTS)
+MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "cost_ratio", "paper_bits", "summary_cost", *ALL_PARTS)
 
 
 def interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:

@@ -23,7 +23,7 @@ from netsim.scenario.tasks import TaskMaker
 SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
 
 _ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")
-_SOMETIMES = ("paper_bits", "summary_cost")
+_SOMETIMES = ("paper_bits", "summary_cost", "window")
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,11 @@ def run_sweep(
         columns = [*_ALWAYS, *(name for name in _SOMETIMES if any(name in row for row in done.values()))]
         rows = [
             {**point.values, "repeat": point.repeat, "seed": point.values.get("seed", point.plan.scenario.seed)}
-            | {name: row.get(name) for name in (*columns, "fingerprint", "error")}
+            | {name: row.get(name) for name in (*columns, "transport", "fingerprint", "error")}
             for point, row in finished
         ]
         warnings = list(dict.fromkeys(warning for _, row in finished for warning in row.get("warnings", ())))
+        warnings += _transport_warnings([row for _, row in finished])
         return Sweep(Path(document.name).stem, keys, rows, warnings, reused, points[0].plan.scenario.report)
 
     jobs = jobs or executors.available_processors()
@@ -115,6 +116,15 @@ def run_sweep(
     if out:
         _write_sweep(result, document, out)
     return result
+
+
+def _transport_warnings(rows: list[Record]) -> list[str]:
+    """Each run's has figures of its own, so one stands for all those that end in the same cure."""
+    by_cure: dict[str, list[str]] = {}
+    for row in rows:
+        for warning in row.get("transport_warnings", ()):
+            by_cure.setdefault(warning.rpartition(". ")[2], []).append(warning)
+    return [f"In {len(alike)} of {len(rows)} runs, like this one: {alike[0]}" for alike in by_cure.values()]
 
 
 def _stored(out: Path, key: str) -> Record | None:

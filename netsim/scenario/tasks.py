@@ -136,7 +136,9 @@ def perform(task: Task) -> Record:
     except (Exception, SystemExit) as error:
         return failure(error)
     row = figures(result) | result.quality | result.critical_path
-    record: Record = plain(row | {"fingerprint": result.fingerprint, "warnings": result.warnings})
+    row |= {"transport": result.transport, "fingerprint": result.fingerprint}
+    shared = [warning for warning in result.warnings if warning not in result.transport_warnings]
+    record: Record = plain(row | {"warnings": shared, "transport_warnings": result.transport_warnings})
     return record
 
 

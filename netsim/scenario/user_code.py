@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from netsim.engine.diagnosis import raised_at
-from netsim.engine.runtimes.simulated import Program
+from netsim.engine.runtime import Program
 from netsim.errors import InputError, suggestion
 
 _MODULE = "netsim_user_protocol"

@@ -18,7 +18,12 @@ LINK_KINDS: dict[str, Kind] = {
     "loss": "number",
     "retransmit_timeout": "time",
     "outages": "time",
+    "buffer": "number",
 }
+
+
+class Unstated(int):
+    """A zero that nobody asked for, which a transport may replace by its own default."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +32,13 @@ class LinkSpec:
 
     latency: float = 0.01
     bandwidth: float = 1e8
-    header: int = 0
+    header: int = Unstated()
     packet_size: int | None = None
     jitter: float = 0.0
     loss: float = 0.0
     retransmit_timeout: float | None = None
     outages: Windows = ()
+    buffer: int | None = None
 
     @property
     def faulty(self) -> bool:
@@ -56,6 +62,10 @@ def link_value(name: str, value: Any, bare: str | None = "") -> Any:
     number = quantity(value, LINK_KINDS[name], "" if value == 0 and name == "header" else bare)
     if name == "loss" and number >= 1:
         raise ValueError(f'a loss of {value!r} lets nothing through. Give a share below 1, like 0.01 or "1%".')
+    if name == "buffer":
+        if number != int(number) or not 1 <= number < 2**48:
+            raise ValueError(f"{value!r} must be a whole number of packets, 1 or more.")
+        return int(number)
     if LINK_KINDS[name] == "size":
         if number != int(number) or not (name == "packet_size") <= number < 2**48:
             raise ValueError(f"{value!r} must be a whole number of bits, below 2^48, and a packet holds at least 1.")

@@ -9,7 +9,7 @@ from typing import Any
 
 from netsim.errors import InputError, listing
 from netsim.topology.listing import Attributes, Listing
-from netsim.topology.units import quantity
+from netsim.topology.units import is_bare, quantity
 
 Position = tuple[float, float]
 
@@ -24,6 +24,8 @@ class NodeSpec:
     position: Position | None = None
     compute_rate: float | None = None
     crash: float | None = None
+    bandwidth_up: float | None = None  # over all its links together
+    bandwidth_down: float | None = None
 
 
 def name_order(name: Hashable) -> tuple[Any, ...]:
@@ -77,12 +79,22 @@ def node_specs(source: Listing, coordinates: str) -> tuple[dict[Hashable, NodeSp
                 positions.get(key),
                 None if rate is None else quantity(rate, "speed"),
                 None if crash is None else quantity(crash, "time"),
+                *(_bandwidth(given, way, source) for way in ("up", "down")),
             )
         except ValueError as error:
             raise InputError(f"{source.source}, node {key!r}: {error}") from None
     if source.from_file and (routers := sum(spec.router for spec in specs.values())):
         source.notes.append(f"{routers} junction or router nodes relay messages and hold no data.")
     return specs, degrees
+
+
+def _bandwidth(given: Attributes, way: str, source: Listing) -> float | None:
+    value = given.get(f"bandwidth_{way}", given.get("bandwidth"))
+    if value is None or value == "":
+        return None
+    if source.from_file and is_bare(value):
+        source.notes += {"Nodes' bandwidths have no unit, and were read as bit/s."} - {*source.notes}
+    return quantity(value, "rate")
 
 
 def great_circle(first: Position, second: Position) -> float:

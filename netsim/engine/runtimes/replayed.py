@@ -1,116 +1,119 @@
-"""The replay check: each node, run alone from its input, seed and recorded inbox, must do what it did before.
-
-The recording and each replay run in separate forks of this process, so that what one node leaves in a global, a
-closure or a shared object is not there for another to find.
-"""
+"""The replayed runtime: a node alone, given what a recording says that it was given, and held to what it did."""
 
 import copy
-import os
-import pickle
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import fields, is_dataclass
-from functools import partial
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
 from hashlib import blake2b
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from netsim import limits
 from netsim.engine.layout import Layout
-from netsim.engine.node import Exchange, Node
-from netsim.engine.runtimes.simulated import Program, Simulation, arrange, begin
+from netsim.engine.node import FIRST_PHASE, Exchange, Node, Outlet
+from netsim.engine.runtime import Program, Runtime, begin
+from netsim.engine.runtimes.simulated import Simulation
 from netsim.errors import ReplayError
 from netsim.wire import Bits
 
-T = TypeVar("T")
 Log = list[tuple[Any, ...]]
 
 
-def check_replay(
-    graph: Any,
-    protocol: Program,
-    seed: int = 0,
-    *,
-    inputs: Mapping[Any, Any] | None = None,
-    params: Any = None,
-    coordinator: Hashable | None = None,
-    links: Mapping[str, Any] | None = None,
-    max_events: int = limits.EVENTS,
-    nodes: Iterable[Hashable] | None = None,
-) -> None:
-    """Raise ReplayError unless every node, or each of `nodes`, replays. The other arguments are `simulate`'s."""
-    layout, inputs = arrange(graph, coordinator, links), inputs or {}
-    chosen = layout.running if nodes is None else [layout.network.find(name, "nodes") for name in nodes]
-    logs = _in_fork(partial(_record, layout, protocol, seed, inputs, params, max_events))
-    for name in chosen:
-        if name in logs:
-            _in_fork(partial(_replay, layout, protocol, seed, name, inputs.get(name), params, logs[name]))
+@dataclass
+class _Logging:
+    """An outlet that notes what passes through it. With none behind it, messages go only to the log."""
 
-
-def _logged(protocol: Program, node: Node) -> Any:
-    """The protocol, with each request that it yields, and its output, added to the node's log."""
-    assert node._log is not None
-    generator, answer = begin(protocol, node), None
-    while True:
-        try:
-            request = generator.send(answer)
-        except StopIteration as stop:
-            node._log.append(("output", None, _digest(stop.value)))
-            return stop.value
-        if isinstance(request, Exchange):
-            node._log.append(("exchange", _digest(request.speakers), request.payload))
-        else:
-            details = [getattr(request, field, None) for field in ("source", "timeout", "seconds")]
-            node._log.append((type(request).__name__.lower(), None, details))
-        answer = yield request
-
-
-def _record(
-    layout: Layout, protocol: Program, seed: int, inputs: Mapping[Any, Any], params: Any, max_events: int
-) -> dict[Hashable, Log]:
-    simulation = Simulation(layout, seed, max_events)
-    simulation.run(partial(_logged, protocol), inputs, params, record=True)
-    return {name: node._log or [] for name, node in simulation.nodes.items()}
-
-
-class _LoneNode(Node):
-    """A node whose messages go only to its log, and whose clock is the recording's."""
-
-    recorded_time = 0.0
+    log: Log
+    inner: Outlet | None = None
+    recorded_time: float = 0.0
+    own_phase: str = FIRST_PHASE
 
     @property
     def now(self) -> float:
-        return self.recorded_time
+        return self.inner.now if self.inner else self.recorded_time
+
+    @property
+    def phase_name(self) -> str:
+        return self.own_phase
+
+    @phase_name.setter
+    def phase_name(self, name: str) -> None:
+        self.own_phase = name
+        if self.inner:
+            self.inner.phase_name = name
 
     def send(self, target: Hashable, payload: Bits) -> None:
-        assert self._log is not None
-        self._log.append(("send", target, payload))
+        if self.inner:
+            self.inner.send(target, payload)
+        self.log.append(("send", target, payload))
 
     def post(self, payload: Bits) -> None:
-        assert self._log is not None
-        self._log.append(("post", None, payload))
+        if self.inner:
+            self.inner.post(payload)
+        self.log.append(("post", None, payload))
 
 
-def _replay(layout: Layout, protocol: Program, seed: int, name: Hashable, input: Any, params: Any, log: Log) -> None:
-    node = _LoneNode(Simulation(layout, seed, limits.EVENTS), name, input, params)
-    again: Log = []
-    node._log = again
-    generator = _logged(protocol, node)
-    problem = f"node {name!r} does not replay, so it used something besides its input, seed and inbox"
-    for step, entry in enumerate(log):
-        if entry[0] == "resume" and len(again) == step:
-            node.recorded_time = entry[1]
-            again.append(entry)
-            try:
-                generator.send(copy.copy(entry[2]))  # a copy of Posts holds nobody else's decoding
-            except StopIteration:
-                pass
-            except Exception as error:
-                raise ReplayError(f"{problem}: alone, it raised {type(error).__name__}: {error}") from None
-        if step >= len(again) or again[step] != entry:
-            found = again[step] if step < len(again) else "nothing"
-            raise ReplayError(f"{problem}: at time {node.now:g} s it did {entry!r:.200}; alone, {found!r:.200}")
+def _logged(protocol: Program, logs: Mapping[Hashable, Log], node: Node) -> Any:
+    """The protocol, with each answer that it gets, each request that it yields, and its output, added to its log."""
+    log, generator, answer = logs[node.name], begin(protocol, node), None
+    while True:
+        log.append(("resume", node.now, answer))
+        try:
+            request = generator.send(answer)
+        except StopIteration as stop:
+            log.append(("output", None, _digest(stop.value)))
+            return stop.value
+        if isinstance(request, Exchange):
+            log.append(("exchange", _digest(request.speakers), request.payload))
+        else:
+            details = [getattr(request, field, None) for field in ("source", "timeout", "seconds")]
+            log.append((type(request).__name__.lower(), None, details))
+        answer = yield request
+
+
+class Recording(Runtime[dict[Hashable, Log]]):
+    """A simulation that gives each node's log."""
+
+    def __init__(self, layout: Layout, seed: int, max_events: int, transport: str, handshake: bool) -> None:
+        super().__init__(layout, seed)
+        self.simulation = Simulation(layout, seed, max_events, None, transport, handshake)
+
+    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> dict[Hashable, Log]:
+        logs: dict[Hashable, Log] = {name: [] for name in self.layout.running}
+
+        def watched(node: Node) -> Any:
+            outlet = _Logging(logs[node.name], self.simulation.endpoints[node.name])
+            return _logged(protocol, logs, self.make_node(outlet, node.name, inputs, params))
+
+        self.simulation.run(watched, inputs, params)
+        return logs
+
+
+class Replay(Runtime[None]):
+    """Runs each node that has a log, and raises ReplayError at the first thing that it does otherwise."""
+
+    def __init__(self, layout: Layout, seed: int, logs: Mapping[Hashable, Log]) -> None:
+        super().__init__(layout, seed)
+        self.logs = logs
+
+    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> None:
+        for name, log in self.logs.items():
+            outlet = _Logging([])
+            generator = _logged(protocol, {name: outlet.log}, self.make_node(outlet, name, inputs, params))
+            problem = f"node {name!r} does not replay, so it used something besides its input, seed and inbox"
+            for step, entry in enumerate(log):
+                if entry[0] == "resume" and len(outlet.log) == step:
+                    outlet.recorded_time = entry[1]
+                    try:
+                        generator.send(copy.copy(entry[2]))  # a copy of Posts holds nobody else's decoding
+                    except StopIteration:
+                        pass
+                    except Exception as error:
+                        raise ReplayError(f"{problem}: alone, it raised {type(error).__name__}: {error}") from None
+                elif step >= len(outlet.log) or outlet.log[step] != entry:
+                    found = outlet.log[step] if step < len(outlet.log) else "nothing"
+                    raise ReplayError(
+                        f"{problem}: at time {outlet.now:g} s it did {entry!r:.200}; alone, {found!r:.200}"
+                    )
 
 
 def _digest(value: Any) -> str:
@@ -130,32 +133,3 @@ def _digest(value: Any) -> str:
     else:
         parts = [repr(value)]
     return blake2b(repr((type(value).__name__, parts)).encode(), digest_size=8).hexdigest()
-
-
-def _in_fork(task: Callable[[], T]) -> T:
-    if not hasattr(os, "fork"):
-        return task()
-    reading, writing = os.pipe()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # numpy's BLAS has threads, and handles a fork itself
-        child = os.fork()
-    if child == 0:
-        try:
-            with os.fdopen(writing, "wb") as pipe:
-                try:
-                    pipe.write(pickle.dumps((task(), None)))
-                except Exception as error:
-                    pipe.write(pickle.dumps((None, error)))
-        finally:
-            os._exit(0)
-    os.close(writing)
-    with os.fdopen(reading, "rb") as source:
-        reply = source.read()
-    os.waitpid(child, 0)
-    if not reply:
-        raise ReplayError("the process that ran the protocol ended without a result")
-    result: T
-    result, failure = pickle.loads(reply)  # written by our own child, never read from a file
-    if failure:
-        raise failure
-    return result

@@ -1,124 +1,78 @@
-"""One run of a protocol on a network."""
+"""The simulated runtime: every node in one process, on SimPy's queue, over a transport."""
 
 import gc
 import inspect
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from functools import cached_property, partial
+from contextlib import contextmanager
+from functools import partial
 from hashlib import blake2b
-from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import simpy
 
-from _fastcore.messaging import PENDING, Core, Link, Phase, TooManyEvents
+from _fastcore.events import Clock, Phase, TooManyEvents
+from _fastcore.links import Route
+from _fastcore.messaging import PENDING, Endpoint
 from netsim import limits
 from netsim.engine import diagnosis
 from netsim.engine.board import Board
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import EDGE_COLUMNS, PARTS, PHASE_COLUMNS, Record, Run
-from netsim.engine.node import Compute, Exchange, Node, Read
+from netsim.engine.ledger import ALL_PARTS, PARTS, Record, Run
+from netsim.engine.node import FIRST_PHASE, Compute, Exchange, Node, Read
+from netsim.engine.runtime import Program, Runtime, begin
 from netsim.engine.trace import Trace
 from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, suggestion
-from netsim.files.output import staged
-from netsim.network.faults import Faults
-from netsim.topology import Network
-from netsim.topology.links import LinkSpec
+from netsim.network import DEFAULT_TRANSPORT, TRANSPORTS
 from netsim.topology.units import spell
 from netsim.wire import Bits
 
-Program = Callable[[Node], Any]
 Progress = Callable[[str], None]
 
-
-def simulate(
-    graph: Any,
-    protocol: Program,
-    seed: int = 0,
-    *,
-    inputs: Mapping[Any, Any] | None = None,
-    params: Any = None,
-    coordinator: Hashable | None = None,
-    links: Mapping[str, Any] | None = None,
-    max_events: int = limits.EVENTS,
-    trace: str | Path | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """Run the generator function `protocol` at every node of a connected networkx graph, routers aside.
-
-    `inputs` maps a node's name to its private `node.input`; `params` is every node's `node.params`. `links` holds
-    attributes for the links that do not state their own, such as {"latency": "5 ms", "loss": 0.01}. `trace` names a
-    file for Perfetto, and `progress` is called now and then with a line of status.
-    """
-    simulation = Simulation(arrange(graph, coordinator, links), seed, max_events, progress)
-    with ExitStack() as stack:
-        if trace is not None:
-            stage = stack.enter_context(staged(Path(trace).parent))
-            simulation.trace = Trace(stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8")))
-            stack.callback(simulation.trace.close)
-        return simulation.run(protocol, inputs or {}, params)
+_ROUTE_ROOM = 1 << 24  # words of remembered routes, so that all-to-all traffic builds no all-pairs table
+_ROUTE_WORDS = 32  # that one takes beside its links
 
 
-def arrange(graph: Any, coordinator: Hashable | None, links: Mapping[str, Any] | None) -> Layout:
-    if isinstance(graph, Layout):
-        return graph
-    if isinstance(graph, Network):
-        if links:
-            raise InputError("links: a Network's values are already settled. Pass a networkx graph instead.")
-        network = graph
-    else:
-        network = Network.of(graph, links)
-        coordinator = graph.graph.get("coordinator") if coordinator is None else coordinator
-    network.require_connected()
-    return Layout(network, coordinator)
-
-
-def begin(protocol: Program, node: Node) -> Any:
-    """The protocol as a generator, even if it never waits."""
-    if inspect.isgeneratorfunction(protocol):
-        return protocol(node)
-
-    def wrapped() -> Any:
-        result = protocol(node)
-        if inspect.iscoroutine(result):
-            result.close()
-            raise TypeError("a protocol is a plain `def` that uses `yield`, not an `async def`")
-        return (yield from result) if inspect.isgenerator(result) else result
-
-    return wrapped()
-
-
-class Simulation(Core):
-    def __init__(self, layout: Layout, seed: int, max_events: int, progress: Progress | None = None) -> None:
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed: {seed!r} must be a whole number, zero or more.")
+class Simulation(Runtime[Run]):
+    def __init__(
+        self,
+        layout: Layout,
+        seed: int,
+        max_events: int,
+        progress: Progress | None = None,
+        transport: str = DEFAULT_TRANSPORT,
+        handshake: bool = False,
+        trace: Trace | None = None,
+    ) -> None:
+        super().__init__(layout, seed)
+        if not isinstance(transport, str) or transport not in TRANSPORTS:
+            raise InputError(f"transport: there is no transport {transport!r}. {suggestion(transport, TRANSPORTS)}")
+        self.max_events, self.progress, self.transport_name, self.trace = max_events, progress, transport, trace
         self.environment = simpy.Environment()
-        super().__init__(self.environment, min(max_events, 2**62), limits.HELD_MESSAGES)
-        self.layout, self.seed, self.max_events, self.progress = layout, seed, max_events, progress
+        self.clock = Clock(self.environment, min(max_events, 2**62), limits.HELD_MESSAGES, self._report)
+        self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
+        self.route_room = _ROUTE_ROOM
         self.phases: dict[str, Phase] = {}
-        self.links: dict[tuple[int, int], Link] = {}
-        bus = layout.network.bus
-        self.bus = (self._make_link("bus", "bus", bus, ()),) if bus else ()
-        self.nodes: dict[Hashable, Node] = {}
-        self.live: dict[Hashable, Node] = {}
+        self.endpoints = {
+            name: Endpoint(self, self.clock, self.transport.carry, name, layout.rank[name], self.phase(FIRST_PHASE))
+            for name in layout.running
+        }
+        self.live = dict(self.endpoints)
         self.outputs: dict[Hashable, Any] = {}
         self.crashed: dict[Hashable, float] = {}
+        self._board: Board | None = None
+        self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run and send
 
-    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any, record: bool = False) -> Run:
-        for name in inputs.keys() - set(self.layout.running):
+    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> Run:
+        for name in inputs.keys() - self.endpoints.keys():
             raise InputError(f"inputs: no node {name!r} runs the protocol. {suggestion(name, self.layout.running)}")
-        self.nodes = {name: Node(self, name, inputs.get(name), params) for name in self.layout.running}
-        self.live = dict(self.nodes)
-        for name, node in self.nodes.items():
-            node._log = [] if record else None
+        for name, endpoint in self.endpoints.items():
             if (crash := self.layout.network.nodes[name].crash) is not None:
-                self.at(crash, partial(self._crash, node))
+                self.clock.at(crash, partial(self._crash, endpoint))
         try:
             with _rare_collections():
-                for node in self.nodes.values():
-                    self.at(0.0, partial(self._start, protocol, node))
+                for name, endpoint in self.endpoints.items():
+                    node = self.make_node(endpoint, name, inputs, params)
+                    self.clock.at(0.0, partial(self._start, protocol, node, endpoint))
                 self.environment.run()
         except TooManyEvents as limit:
             cause = (
@@ -126,54 +80,41 @@ class Simulation(Core):
                 if limit.args == ("events",)
                 else f"more than {limits.HELD_MESSAGES:,} messages in flight or unread, which is the limit"
             )
-            report = f"the run was stopped at time {spell(self.now, 'time')}, after {cause}."
-            raise LimitError(f"{report}\n{diagnosis.waiting_report(self)}") from None
+            report = f"the run was stopped at time {spell(self.clock.now, 'time')}, after {cause}."
+            raise LimitError(f"{report}\n{self._waiting()}") from None
         if self.live:
-            raise DeadlockError(f"deadlock at time {spell(self.now, 'time')}:\n{diagnosis.waiting_report(self)}")
+            raise DeadlockError(f"deadlock at time {spell(self.clock.now, 'time')}:\n{self._waiting()}")
         return self._summary()
 
-    def _start(self, protocol: Program, node: Node) -> None:
-        if node.name in self.live:
-            try:
-                generator = begin(protocol, node)
-            except TypeError as error:
-                self.fail(node, error)
-            node._start(generator)
-
-    @cached_property
+    @property
     def board(self) -> Board:
-        return Board(self)
+        """Made on first use, since it needs the coordinator, which can take long to find."""
+        self._board = self._board or Board(self.layout, self.clock, self.transport, self.live)
+        return self._board
+
+    # Endpoints call the methods from here to `fail`.
 
     def phase(self, name: str) -> Phase:
         if name not in self.phases:
             self.phases[name] = Phase(name)
         return self.phases[name]
 
-    def link(self, start: int, end: int) -> Link:
-        if (start, end) not in self.links:
-            source, target = self.layout.names[start], self.layout.names[end]
-            spec = self.layout.network.links[source][target]
-            self.links[start, end] = self._make_link(source, target, spec, (start, end))
-        return self.links[start, end]
-
-    def _make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
-        # Faults have a stream of their own, so that they cannot change what the nodes draw.
-        stream = np.random.SeedSequence(self.seed, spawn_key=(1, *key)) if spec.faulty else None
-        faults = Faults(spec, np.random.default_rng(stream)) if stream else None
-        return Link(source, target, spec.latency, spec.bandwidth, spec.header, faults)
-
-    # The compiled core calls the methods from here to `report`.
-
-    def route(self, node: Node, target: Hashable) -> tuple[Node, tuple[Link, ...]]:
-        if target not in self.nodes:
+    def route(self, node: Endpoint, target: Hashable) -> tuple[Endpoint, Route]:
+        if target not in self.endpoints:
             why = "is a router, and runs no protocol" if target in self.layout.rank else "does not exist"
-            raise ValueError(f"node {target!r} {why}. {suggestion(target, self.nodes)}")
-        other = self.nodes[target]
-        if other is node or self.bus:
-            return other, () if other is node else self.bus
-        return other, tuple(self.link(*hop) for hop in pairwise(self.layout.router.route(node._index, other._index)))
+            raise ValueError(f"node {target!r} {why}. {suggestion(target, self.endpoints)}")
+        other = self.endpoints[target]
+        if other is node or self.layout.network.bus:
+            path = [node.rank] if other is node else [node.rank, other.rank]
+        else:
+            path = self.layout.router.route(node.rank, other.rank)
+        found = other, self.transport.fabric.along(path)
+        if self.route_room > 0:
+            node.routes[target] = found
+            self.route_room -= _ROUTE_WORDS + len(path)
+        return found
 
-    def serve(self, node: Node, request: object) -> object:
+    def serve(self, node: Endpoint, request: object) -> object:
         try:
             if isinstance(request, Exchange):
                 return self.board.exchange(node, request)
@@ -190,95 +131,104 @@ class Simulation(Core):
             self.fail(node, error)
             raise
 
-    def post(self, node: Node, payload: Bits) -> None:
+    def post(self, node: Endpoint, payload: Bits) -> None:
         self.board.post(node, payload)
 
-    def time_out(self, node: Node, seconds: float) -> None:
+    def time_out(self, node: Endpoint, seconds: float) -> None:
         def expire() -> None:
-            if isinstance(node._waiting, Read):
+            if isinstance(node.waiting, Read):
                 self.board.give_up(node)
-            node._enter(node._phase)
-            node._queueing += seconds
-            node._resume(None)
+            node.trail.enter(node.phase)
+            node.trail.queueing += seconds
+            node.resume(None)
 
         # A message due at the very deadline is still in time: the alarm goes to the back of that instant's queue.
-        node._set_alarm(seconds, partial(node._set_alarm, 0.0, expire))
+        node.set_alarm(seconds, partial(node.set_alarm, 0.0, expire))
 
-    def finish(self, node: Node, output: Any) -> None:
+    def finish(self, node: Endpoint, output: Any) -> None:
         self.outputs[node.name] = output
-        self.reach(node)
+        self.clock.reach(node.trail)
         self._retire(node)
 
-    def fail(self, node: Node, error: Exception) -> None:
+    def fail(self, node: Endpoint, error: Exception) -> None:
         raise ProtocolError(diagnosis.exception_report(node, error)) from error
 
-    def report(self) -> None:
+    def _start(self, protocol: Program, node: Node, endpoint: Endpoint) -> None:
+        if node.name in self.live:
+            try:
+                generator = begin(protocol, node)
+            except TypeError as error:
+                self.fail(endpoint, error)
+            endpoint.start(generator)
+
+    def _report(self) -> None:
         if self.progress and self.live:
             bits = sum(phase.bits for phase in self.phases.values())
-            phase = next(iter(self.live.values())).current_phase
-            self.progress(f"{phase}: round {self.rounds:,}, {spell(bits, 'size')}, {spell(self.now, 'time')}")
+            phase, clock = next(iter(self.live.values())).phase_name, self.clock
+            self.progress(f"{phase}: round {clock.rounds:,}, {spell(bits, 'size')}, {spell(clock.now, 'time')}")
 
-    def _compute(self, node: Node, seconds: float) -> object:
-        node._enter(node._phase)
+    def _waiting(self) -> str:
+        return diagnosis.waiting_report(
+            self.live.values(), self.crashed, self.outputs, lambda name: self.board.missing(name)
+        )
+
+    def _compute(self, node: Endpoint, seconds: float) -> object:
+        node.trail.enter(node.phase)
         if self.trace:
-            self.trace.computation(node.name, self.now, self.now + seconds, node.current_phase)
-        node._phase.start = min(node._phase.start, self.now)
+            self.trace.computation(node.name, node.now, node.now + seconds, node.phase_name)
+        node.phase.start = min(node.phase.start, node.now)
 
         def done() -> None:
-            node._computing += seconds
-            node._phase.end = self.now
-            node._resume(None)
+            node.trail.computing += seconds
+            node.phase.end = node.now
+            node.resume(None)
 
-        node._set_alarm(seconds, done)
+        node.set_alarm(seconds, done)
         return PENDING
 
-    def _crash(self, node: Node) -> None:
+    def _crash(self, node: Endpoint) -> None:
         if node.name in self.live:
-            self.crashed[node.name] = self.now
-            node._queueing = self.now - node._propagation - node._transmission - node._computing
-            self._retire(node)
+            self.crashed[node.name], trail = node.now, node.trail
+            trail.queueing = node.now - trail.propagation - trail.transmission - trail.computing - trail.window
+            self._remains.append(self._retire(node))
 
-    def _retire(self, node: Node) -> None:
+    def _retire(self, node: Endpoint) -> object:
         del self.live[node.name]
-        # A crashed node's generator is kept, or its `finally` blocks would run now and could still send.
-        node.__dict__["_remains"] = node._stop()
-        if "board" in self.__dict__:
-            self.board.leave(node)
+        generator = node.stop()
+        if self._board:
+            self._board.leave(node)
+        return generator
 
     def _summary(self) -> Run:
-        rank = self.layout.rank
-        edges: list[Record] = [
-            dict(zip(EDGE_COLUMNS, ("bus", "bus", *_load(link)), strict=True)) for link in self.bus
-        ] + [
-            dict(zip(EDGE_COLUMNS, (start, end, *_load(self.links.get((rank[start], rank[end])))), strict=True))
-            for start, out in self.layout.network.links.items()
-            for end in out
-        ]
-        shares = self.latest._by_phase()
+        def named(seconds: tuple[float, ...]) -> Record:
+            parts = zip(ALL_PARTS, seconds, strict=True)
+            return {part: value for part, value in parts if part in PARTS or part in self.transport.parts}
+
+        edges = list(self.transport.fabric.edge_loads())
+        shares = self.clock.latest.by_phase()
         phases: list[Record] = []
         for phase in self.phases.values():
-            share = shares.get(phase.name, (0.0,) * len(PARTS))
+            share = shares.get(phase.name, (0.0,) * len(ALL_PARTS))
             if phase.rounds or phase.end or any(share):
-                row = phase.name, phase.bits, phase.messages, phase.rounds, min(phase.start, phase.end), phase.end
-                phases.append(dict(zip(PHASE_COLUMNS, (*row, *share), strict=True)))
-        digest = blake2b(b"".join(node._fingerprint() for node in self.nodes.values()), digest_size=16)
+                counts = {"phase": phase.name, "bits": phase.bits, "messages": phase.messages, "rounds": phase.rounds}
+                phases.append(counts | {"start": min(phase.start, phase.end), "end": phase.end} | named(share))
+        digest = blake2b(b"".join(node.fingerprint() for node in self.endpoints.values()), digest_size=16)
         return Run(
             bits=sum(phase["bits"] for phase in phases),
             link_bits=sum(edge["bits"] for edge in edges),
-            rounds=self.rounds,
+            rounds=self.clock.rounds,
             messages=sum(phase["messages"] for phase in phases),
-            time=self.time,
+            time=self.clock.end,
             fingerprint=digest.hexdigest(),
-            critical_path={part: getattr(self.latest, f"_{part}") for part in PARTS},
-            outputs={name: self.outputs[name] for name in self.nodes if name in self.outputs},
+            critical_path=named(self.clock.latest.parts()),
+            outputs={name: self.outputs[name] for name in self.endpoints if name in self.outputs},
             crashed=self.crashed,
             edge_records=edges,
             phase_records=sorted(phases, key=lambda phase: phase["start"]),
+            port_records=list(self.transport.fabric.port_loads()),
+            transport=self.transport_name,
+            warnings=self.transport.warnings(),
         )
-
-
-def _load(link: Link | None) -> tuple[int, int, int, float]:
-    return (link.bits, link.messages, link.rounds, link.busy) if link else (0, 0, 0, 0.0)
 
 
 @contextmanager

@@ -1,0 +1,68 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+
+cdef class Tally:
+    cdef public int64_t bits, messages
+    cdef readonly int64_t rounds
+    cdef bytearray seen
+    cpdef int mark(self, int64_t round) except -1
+
+
+@cython.final
+cdef class Phase(Tally):
+    cdef readonly str name
+    cdef public double start, end
+
+
+@cython.final
+cdef class Trail:
+    cdef public double propagation, transmission, queueing, computing, window, lag
+    cdef readonly Phase phase
+    cdef object earlier
+    cdef inline double estimate(self) noexcept
+    cpdef Trail copy(self)
+    cpdef void follow(self, Trail other) noexcept
+    cpdef void meet(self, Trail other) noexcept
+    cpdef int enter(self, Phase phase) except -1
+
+
+@cython.final
+cdef class Parcel:
+    cdef public object callbacks
+    cdef readonly bint _ok
+    cdef readonly Trail trail
+    cdef readonly int64_t size, round
+    cdef readonly object route, contents
+    cdef object then
+    # For the transport's own use.
+    cdef Py_ssize_t hop
+    cdef int64_t mark
+    cdef double due, sent, sending
+
+
+@cython.final
+cdef class Alarm:
+    cdef public object callbacks, action
+    cdef readonly bint _ok
+    cdef readonly double time
+
+
+@cython.final
+cdef class Clock:
+    cdef list queue
+    cdef tuple on_alarm, on_landing
+    cdef object report
+    cdef int64_t serial, held, max_held, max_events
+    cdef readonly int64_t events
+    cdef readonly double now, end, estimate
+    cdef readonly Trail latest
+    cdef public int64_t rounds
+    cdef int count_event(self) except -1
+    cdef int push(self, double time, event) except -1
+    cdef double next_time(self) except? -1
+    cpdef Alarm at(self, double time, action)
+    cpdef void reach(self, Trail trail) noexcept
+    cpdef Parcel pack(self, Trail origin, route, int64_t size, int64_t round, then, contents=*)
+    cpdef int land_at(self, double time, Parcel parcel) except -1
+    cpdef int land(self, Parcel parcel) except -1

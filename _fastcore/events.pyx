@@ -1,0 +1,159 @@
+"""Simulated time on SimPy's queue, and the records that travel with bits: who spent how long on what.
+
+Parcels and alarms are SimPy events in all that `Environment.step` looks at. They are pushed on its heap directly,
+because `Environment.schedule` takes a delay, and now + (arrival − now) can round two arrivals out of order.
+"""
+
+from heapq import heappush
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t
+
+
+class TooManyEvents(BaseException):
+    """Not an Exception, so that a protocol's own `except Exception` cannot keep an endless run alive."""
+
+
+cdef class Tally:
+    """Traffic on one link or in one phase. Distinct rounds are kept as one bit each."""
+
+    def __cinit__(self):
+        self.seen = bytearray()
+
+    cpdef int mark(self, int64_t round) except -1:
+        if round >> 3 >= len(self.seen):
+            self.seen.extend(bytes((round >> 3) + 8 - len(self.seen)))
+        cdef uint8_t* byte = <uint8_t*>PyByteArray_AS_STRING(self.seen) + (round >> 3)
+        self.rounds += not byte[0] >> (round & 7) & 1
+        byte[0] |= 1 << (round & 7)
+        return 0
+
+
+@cython.final
+cdef class Phase(Tally):
+    def __init__(self, name):
+        self.name, self.start = name, float("inf")
+
+
+@cython.final
+cdef class Trail:
+    """How the chain of events that led here spent its time. The five parts add up to the present.
+
+    `lag` is how much later, by a transport's estimate, a more exact one would have got here.
+    """
+
+    cdef inline double estimate(self) noexcept:
+        return self.propagation + self.transmission + self.queueing + self.computing + self.window + self.lag
+
+    cpdef Trail copy(self):
+        cdef Trail trail = Trail.__new__(Trail)
+        trail.follow(self)
+        trail.lag = self.lag
+        return trail
+
+    cpdef void follow(self, Trail other) noexcept:
+        """Go on from `other`, which ended later."""
+        self.lag = other.lag + max(self.estimate() - other.estimate(), 0)
+        self.propagation, self.transmission = other.propagation, other.transmission
+        self.queueing, self.computing, self.window = other.queueing, other.computing, other.window
+        self.phase, self.earlier = other.phase, other.earlier
+
+    cpdef void meet(self, Trail other) noexcept:
+        """Depend on `other`, which ended earlier."""
+        self.lag += max(other.estimate() - self.estimate(), 0)
+
+    def parts(self):
+        return self.propagation, self.transmission, self.queueing, self.computing, self.window
+
+    def by_phase(self):
+        """The parts, for each phase's name."""
+        if self.phase is None:
+            return {}
+        entered, totals = self.earlier  # the parts when the chain entered this phase, and their totals by phase then
+        before = totals.get(self.phase.name, (0, 0, 0, 0, 0))
+        return {**totals, self.phase.name: tuple([b + p - e for b, p, e in zip(before, self.parts(), entered)])}
+
+    cpdef int enter(self, Phase phase) except -1:
+        if phase is not self.phase:
+            self.earlier, self.phase = (self.parts(), self.by_phase()), phase
+        return 0
+
+
+@cython.final
+cdef class Parcel:
+    """`size` bits on their way along a route. A transport adds its delays to `trail`, and has the clock land it."""
+
+
+@cython.final
+cdef class Alarm:
+    """Calls `action` at its time, unless that has been set to None."""
+
+
+@cython.final
+cdef class Clock:
+    """The present, and what is to come. `end` is how long the run has lasted, and `latest` the trail that got there.
+
+    `report` is called now and then. More than `max_events` events, or `max_held` parcels, raise TooManyEvents.
+    """
+
+    def __init__(self, environment, int64_t max_events, int64_t max_held, report):
+        self.queue, self.max_events, self.max_held, self.report = environment._queue, max_events, max_held, report
+        self.on_alarm, self.on_landing, self.latest = (self.ring,), (self.land,), Trail()
+
+    cdef int count_event(self) except -1:
+        self.events += 1
+        if self.events > self.max_events:
+            raise TooManyEvents("events")
+        if self.events & 1023 == 0:
+            self.report()
+        return 0
+
+    cdef int push(self, double time, event) except -1:
+        self.count_event()
+        self.serial += 1
+        heappush(self.queue, (time, 1, self.serial, event))
+        return 0
+
+    cdef double next_time(self) except? -1:
+        return (<tuple>self.queue[0])[0] if self.queue else INFINITY
+
+    cpdef Alarm at(self, double time, action):
+        cdef Alarm alarm = Alarm.__new__(Alarm)
+        alarm.callbacks, alarm._ok, alarm.time, alarm.action = self.on_alarm, True, time, action
+        self.push(time, alarm)
+        return alarm
+
+    def ring(self, Alarm alarm):
+        if alarm.action is not None:
+            self.now = alarm.time
+            alarm.action()
+
+    cpdef void reach(self, Trail trail) noexcept:
+        """Note that the run lasts at least until now, by way of `trail`."""
+        self.estimate = max(self.estimate, self.now + trail.lag)
+        if self.now > self.end:
+            self.end = self.now
+            self.latest.follow(trail)
+
+    cpdef Parcel pack(self, Trail origin, route, int64_t size, int64_t round, then, contents=None):
+        """A parcel that calls `then` with itself when it lands. One with `contents` is held until they are taken."""
+        cdef Parcel parcel = Parcel.__new__(Parcel)
+        parcel.trail, parcel.route, parcel.size, parcel.round = origin.copy(), route, size, round
+        parcel._ok, parcel.then, parcel.contents, parcel.sent = True, then, contents, self.now
+        self.held += 1
+        if self.held > self.max_held:
+            raise TooManyEvents("held")
+        return parcel
+
+    cpdef int land_at(self, double time, Parcel parcel) except -1:
+        parcel.callbacks, parcel.due = self.on_landing, time
+        return self.push(time, parcel)
+
+    cpdef int land(self, Parcel parcel) except -1:
+        self.now = parcel.trail.phase.end = parcel.due
+        self.reach(parcel.trail)
+        self.held -= parcel.contents is None
+        parcel.then(parcel)
+        return 0

@@ -1,0 +1,35 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from _fastcore.events cimport Tally
+
+
+cdef struct Delays:
+    double propagation, transmission, queueing
+
+
+@cython.final
+cdef class Port(Tally):
+    cdef readonly double bandwidth, busy
+    cdef double free_at
+    cpdef double start(self, double time, int64_t bits) noexcept
+    cdef double admit(self, double now, double sending, int64_t bits, Delays* delays) noexcept
+
+
+@cython.final
+cdef class Link(Tally):
+    cdef readonly object source, target, model
+    cdef readonly double latency, bandwidth, busy
+    cdef readonly int64_t header
+    cdef double free_at, last_arrival, started
+    cdef Py_ssize_t lane  # for a Calendar
+    cdef double cross(self, double now, int64_t bits, double sending, double stalled, double flight, Port port,
+                      Delays* delays) noexcept
+
+
+@cython.final
+cdef class Route:
+    cdef readonly tuple links, ports
+    cdef readonly Py_ssize_t start, end
+    cdef public object state
+    cdef int tally(self, int64_t round) except -1

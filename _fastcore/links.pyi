@@ -1,0 +1,30 @@
+from collections.abc import Hashable
+from typing import Any
+
+from _fastcore.events import Tally
+
+class Port(Tally):
+    bandwidth: float
+    busy: float
+    def __init__(self, bandwidth: float) -> None: ...
+    def start(self, time: float, bits: int) -> float: ...
+
+class Link(Tally):
+    source: Hashable
+    target: Hashable
+    model: Any
+    latency: float
+    bandwidth: float
+    busy: float
+    header: int
+    def __init__(
+        self, source: Hashable, target: Hashable, latency: float, bandwidth: float, header: int, model: object
+    ) -> None: ...
+
+class Route:
+    start: int
+    end: int
+    links: tuple[Link, ...]
+    ports: tuple[Port | None, ...]
+    state: Any
+    def __init__(self, start: int, end: int, links: tuple[Link, ...], ports: tuple[Port | None, ...] = ()) -> None: ...

@@ -1,0 +1,175 @@
+"""netsim's simulated time beside Linux's own TCP: python -m benchmarks.linux_tcp
+
+Run it as root, with iproute2. Each node is a network namespace that is made here and removed afterwards. A link is a
+TUN device at each end, shaped by `tc tbf`, and a process that holds each packet for the latency. No traffic leaves.
+"""
+
+import ctypes
+import fcntl
+import multiprocessing
+import os
+import select
+import socket
+import statistics
+import struct
+import subprocess
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.common import machine, print_table
+from benchmarks.tcp_cases import KB, MB, MBIT, Case, gather, line, switched
+
+REPEATS, PATIENCE = 5, 60  # runs of each case, and seconds that a socket may wait
+TUNSETIFF, IFF_TUN, IFF_NO_PI, CLONE_NEWNET = 0x400454CA, 0x1, 0x1000, 0x40000000  # from Linux's headers
+PACKET, FRAMING = 1500, 2  # bytes, as netsim's packets have them
+SETTINGS = {
+    "ip_forward": "1", "tcp_slow_start_after_idle": "0", "tcp_no_metrics_save": "1",
+    "tcp_rmem": "4096 8388608 8388608", "tcp_wmem": "4096 33554432 33554432",
+}  # fmt: skip
+
+
+class Wire(NamedTuple):
+    source: int  # file descriptors
+    target: int
+    latency: float
+
+
+def space(node: int) -> str:
+    return f"netsim-{os.getpid()}-{node}"
+
+
+def address(node: int) -> str:
+    return f"10.77.0.{node + 1}"
+
+
+def run(*words: object) -> None:
+    subprocess.run([str(word) for word in words], check=True)
+
+
+@contextmanager
+def inside(node: int) -> Iterator[None]:
+    """Sockets and devices that this thread opens meanwhile belong to the node."""
+    library = ctypes.CDLL(None, use_errno=True)
+    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{space(node)}") as there:
+        if library.setns(there.fileno(), CLONE_NEWNET):
+            raise OSError(ctypes.get_errno(), "setns failed")
+        try:
+            yield
+        finally:
+            library.setns(home.fileno(), CLONE_NEWNET)
+
+
+def delay(wires: list[Wire]) -> None:
+    held = {wire: deque[tuple[float, bytes]]() for wire in wires}
+    while True:
+        due = min((queue[0][0] for queue in held.values() if queue), default=time.perf_counter() + 1)
+        ready = select.select([wire.source for wire in wires], [], [], max(due - time.perf_counter(), 0))[0]
+        for wire, queue in held.items():
+            if wire.source in ready:
+                queue.append((time.perf_counter() + wire.latency, os.read(wire.source, 2 * PACKET)))
+            while queue and queue[0][0] <= time.perf_counter():
+                os.write(wire.target, queue.popleft()[1])
+
+
+def lay(case: Case, stack: ExitStack) -> None:
+    for node in case.graph:
+        run("ip", "netns", "add", space(node))
+        stack.callback(run, "ip", "netns", "delete", space(node))
+        with inside(node):
+            for name, value in SETTINGS.items():
+                Path("/proc/sys/net/ipv4", name).write_text(value)
+    ends = {}
+    for here, there, link in case.graph.to_directed().edges(data=True):
+        with inside(here):
+            ends[here, there] = device = os.open("/dev/net/tun", os.O_RDWR)
+            stack.callback(os.close, device)
+            fcntl.ioctl(device, TUNSETIFF, struct.pack("16sH", f"to{there}".encode(), IFF_TUN | IFF_NO_PI))
+        ip, name = ("ip", "-n", space(here)), f"to{there}"
+        run(*ip, "address", "add", f"{address(here)}/32", "dev", name)
+        run(*ip, "link", "set", name, "up", "txqueuelen", 100_000, "gso_max_segs", 1)
+        limit = (case.buffer or 20_000) * (PACKET + FRAMING)
+        shape = ("rate", f"{link['bandwidth']:.0f}bit", "burst", 2 * PACKET, "limit", limit, "overhead", FRAMING)
+        run("tc", "-n", space(here), "qdisc", "add", "dev", name, "root", "tbf", *shape)
+    for here, end, onward in case.hops():
+        # As in netsim, each packet is acknowledged, and the receiver's window is no limit at first.
+        run(
+            "ip", "-n", space(here), "route", "add", address(end), "dev", f"to{onward}", "quickack", 1, "initrwnd", 2000
+        )
+    wires = [Wire(ends[a, b], ends[b, a], case.graph.edges[a, b]["latency"]) for a, b in ends]
+    relay = multiprocessing.get_context("fork").Process(target=delay, args=(wires,), daemon=True)
+    relay.start()
+    stack.callback(relay.join)
+    stack.callback(relay.kill)
+
+
+def connect(case: Case, stack: ExitStack) -> dict[tuple[int, int], socket.socket]:
+    def new(node: int) -> socket.socket:
+        with inside(node):
+            made = stack.enter_context(socket.socket())
+        made.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+        made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        made.settimeout(PATIENCE)
+        made.bind((address(node), 0))
+        return made
+
+    sockets = {}
+    for node, peer in {(node, action.peer) for node, script in case.scripts.items() for action in script}:
+        if node < peer:
+            listener, sockets[node, peer] = new(peer), new(node)
+            listener.listen()
+            sockets[node, peer].connect(listener.getsockname())
+            sockets[peer, node] = stack.enter_context(listener.accept()[0])
+            sockets[peer, node].settimeout(PATIENCE)
+    return sockets
+
+
+def measure(case: Case) -> float:
+    def play(node: int) -> float:
+        time.sleep(max(start - time.perf_counter(), 0))
+        for kind, peer, size in case.scripts[node]:
+            if kind == "send":
+                sockets[node, peer].sendall(bytes(size))
+            while kind == "recv" and size:
+                size -= len(sockets[node, peer].recv(size) or bytes(size))
+        return time.perf_counter()
+
+    with ExitStack() as stack:
+        lay(case, stack)
+        sockets, start = connect(case, stack), time.perf_counter() + 0.2
+        with ThreadPoolExecutor(len(case.scripts)) as pool:
+            return max(pool.map(play, case.scripts)) - start
+
+
+def cases() -> Iterator[Case]:
+    yield Case("one long link, 300 kB", line([20 * MBIT], 0.04)).transfer((0, 1, 300 * KB))
+    yield Case("four hops, 1 MB", line([5 * MBIT] * 4, 0.005)).transfer((0, 4, MB))
+    yield gather(Case("gather 50 kB from 8", switched(8, 10 * MBIT)), 50 * KB)
+    yield gather(Case("20 gathers of 200 B from 8", switched(8, 10 * MBIT)), 200, 20)
+    yield Case("buffer of 30, 2 MB", line([20 * MBIT, 5 * MBIT], 0.01), 0, 30).transfer((0, 2, 2 * MB))
+
+
+def main() -> None:
+    if os.geteuid():
+        raise SystemExit("This makes network namespaces, so it has to run as root.")
+    print(f"{machine()}, Linux {'.'.join(os.uname().release.split('.')[:2])}")
+
+    def row(case: Case) -> list[str]:
+        seconds = statistics.median(measure(case) for _ in range(REPEATS))
+        return [
+            case.name,
+            f"{seconds:.3f}",
+            *(f"{case.simulate(way).time / seconds:.2f}" for way in ("tcp", "messages")),
+        ]
+
+    print_table(
+        f"Time over Linux's, its median of {REPEATS}", ["case", "Linux, s", "tcp", "messages"], map(row, cases())
+    )
+
+
+if __name__ == "__main__":
+    main()

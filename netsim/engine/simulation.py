@@ -1,0 +1,49 @@
+"""One run of a protocol on a network."""
+
+from collections.abc import Hashable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from netsim import limits
+from netsim.engine.layout import arrange
+from netsim.engine.ledger import Run
+from netsim.engine.runtime import Program, begin
+from netsim.engine.runtimes.simulated import Progress, Simulation
+from netsim.engine.trace import Trace
+from netsim.files.output import staged
+from netsim.network import DEFAULT_TRANSPORT
+
+__all__ = ["Program", "Progress", "Simulation", "arrange", "begin", "simulate"]
+
+
+def simulate(
+    graph: Any,
+    protocol: Program,
+    seed: int = 0,
+    *,
+    inputs: Mapping[Any, Any] | None = None,
+    params: Any = None,
+    coordinator: Hashable | None = None,
+    links: Mapping[str, Any] | None = None,
+    max_events: int = limits.EVENTS,
+    trace: str | Path | None = None,
+    progress: Progress | None = None,
+    transport: str = DEFAULT_TRANSPORT,
+    handshake: bool = False,
+) -> Run:
+    """Run the generator function `protocol` at every node of a connected networkx graph, routers aside.
+
+    `inputs` maps a node's name to its private `node.input`; `params` is every node's `node.params`. `links` holds
+    attributes for the links that do not state their own, such as {"latency": "5 ms", "loss": 0.01}. `trace` names a
+    file for Perfetto, and `progress` is called now and then with a line of status. `transport` is "messages" or
+    "tcp", whose connections are open already unless `handshake` is set.
+    """
+    layout, tracer = arrange(graph, coordinator, links), None
+    with ExitStack() as stack:
+        if trace is not None:
+            stage = stack.enter_context(staged(Path(trace).parent))
+            tracer = Trace(stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8")))
+            stack.callback(tracer.close)
+        simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer)
+        return simulation.run(protocol, inputs or {}, params)

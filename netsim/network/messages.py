@@ -1,0 +1,58 @@
+"""The `messages` transport: whole, stored and forwarded, and never lost. It says where that misleads."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from _fastcore.events import Clock
+from _fastcore.forwarding import Forwarder
+from _fastcore.links import Link
+from netsim.network import tcp
+from netsim.network.faults import Faults
+from netsim.network.transport import Tracer, Transport
+from netsim.topology import Network
+from netsim.topology.links import LinkSpec
+from netsim.topology.units import spell
+
+NOTABLE_CHANGE = 0.25  # of a run's time
+NOTABLE_BACKLOG = 0.1  # of a run's time, by which a node with one link's speed would have fallen behind
+MUCH_FASTER = 2.5  # times its fastest link. A node with two links can reach 2, and needs no warning.
+
+
+class Messages(Transport):
+    def __init__(self, network: Network, clock: Clock, seed: int, handshake: bool, trace: Tracer | None) -> None:
+        super().__init__(network, clock, seed, handshake, trace)
+        # Only a node with several links and no limit of its own can take in more than one link brings.
+        intake = [
+            max(network.links[other][name].bandwidth for other in links) if len(links) > 2 else 0.0
+            for name, links in network.links.items()
+        ]
+        for rank in self.fabric.down:
+            intake[rank] = 0
+        self.intake, packet = np.array(intake, float), 8 * tcp.SEGMENT
+        self.forwarder = Forwarder(clock, trace, self.intake, packet, tcp.FIRST_WINDOW * packet, 8 * tcp.LAST_WINDOW)
+        self.carry = self.forwarder.carry
+
+    def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
+        faults = Faults(spec, np.random.default_rng(self.fault_seed(key))) if spec.faulty else None
+        return Link(source, target, spec.latency, spec.bandwidth, spec.header, faults)
+
+    def warnings(self) -> list[str]:
+        found, time, estimate, forwarder = [], self.clock.end, self.clock.estimate, self.forwarder
+        if forwarder.worst_ratio > MUCH_FASTER and forwarder.worst_backlog > NOTABLE_BACKLOG * time:
+            name, rate = self.fabric.names[forwarder.worst_node], self.intake[forwarder.worst_node]
+            found.append(
+                f"Node {name!r} took in data about {forwarder.worst_ratio:.0f} times as fast as its fastest link, "
+                f"{spell(rate, 'rate')}. If it has a limit of its own, set topology.node_bandwidth, or its `bandwidth`."
+            )
+        if abs(estimate - time) > NOTABLE_CHANGE * time:
+            cause = "Slow start would make" if estimate > time else "Pipelining its packets would make"
+            found.append(
+                f"{cause} this run about {spell(float(f'{estimate:.2g}'), 'time')} long, not {spell(time, 'time')}. "
+                'To simulate that, set topology.transport = "tcp".'
+            )
+        specs = [spec for out in self.network.links.values() for spec in out.values()]
+        if self.handshake or any(spec and spec.buffer for spec in (*specs, self.network.bus)):
+            key = "topology.handshake" if self.handshake else "A link's buffer"
+            found.append(f'{key} has no effect on whole messages. Set topology.transport = "tcp".')
+        return found

@@ -1,0 +1,45 @@
+"""What the engine asks of a transport."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from _fastcore.events import Clock, Parcel
+from _fastcore.links import Link
+from netsim.network.fabric import Fabric
+from netsim.topology import Network
+from netsim.topology.links import LinkSpec
+
+
+class Tracer(Protocol):
+    def transmission(
+        self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str
+    ) -> None: ...
+
+
+class Transport(ABC):
+    """Told to `carry` a parcel along a route of its `fabric`, it has the clock land the parcel when that has arrived.
+
+    It adds each delay to the parcel's trail, in one of its `parts`, and counts all bits on the links that they cross.
+    """
+
+    parts: ClassVar[tuple[str, ...]] = ("propagation", "transmission", "queueing")
+    carry: Callable[[Parcel], object]
+
+    def __init__(self, network: Network, clock: Clock, seed: int, handshake: bool, trace: Tracer | None) -> None:
+        self.network, self.clock, self.seed, self.handshake, self.trace = network, clock, seed, handshake, trace
+        self.fabric = Fabric(network, self.make_link)
+
+    @abstractmethod
+    def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
+        """One direction of a link, when it is first used. `key` tells it from all others."""
+
+    def fault_seed(self, key: tuple[int, ...]) -> np.random.SeedSequence:
+        """Faults have a stream of their own, so that they cannot change what the nodes draw."""
+        return np.random.SeedSequence(self.seed, spawn_key=(1, *key))
+
+    def warnings(self) -> list[str]:
+        """After the run, where its figures may mislead."""
+        return []
