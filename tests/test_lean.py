@@ -113,6 +113,11 @@ def test_taking_the_noise_out_matters(name):
     assert kept.bits == restored.bits and kept.distortion - 1 > 1.5 * (restored.distortion - 1)
 
 
+def test_outliers_among_many_cells_do_not_coarsen_the_last_wave():
+    points = load_builtin("outliers", n=30_000)
+    assert cluster("lean-coordinator", points, 10, {"sites": 16}, samples=24_000).distortion < 1.04
+
+
 def test_a_sites_own_outlier_always_arrives():
     far = 10.0**4 * np.eye(8)[:5]
     points = np.r_[np.random.default_rng(0).normal(size=(20_000, 8)), far]

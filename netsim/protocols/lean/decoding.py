@@ -99,10 +99,9 @@ def _directions(centroids: Array, radii: Array, rng: np.random.Generator) -> Arr
 
 def fitted_costs(problem: Problem, cells: Batch) -> Array:
     """About what each cell's points cost under k centers fitted to these cells."""
-    rng = np.random.default_rng(0)
-    rows = shuffled(len(cells), rng)[: max(tuning.ESTIMATE_CELLS, tuning.FEWEST_CELLS * problem.k)]
-    sample = Coreset(cells.centroids[rows], cells.weights[rows])
-    centers = fit(sample, problem.k, problem.z, rng, tuning.FIT_STEPS).centers
+    # On all the cells: a sample could miss an outlier, which would then count for far more than the least cost.
+    every = Coreset(cells.centroids, cells.weights)
+    centers = fit(every, problem.k, problem.z, np.random.default_rng(0), tuning.FIT_STEPS).centers
     squared = np.maximum(assign(cells.centroids, centers).squared - cells.noise, 0) + cells.radii * cells.radii
     costs: Array = cells.weights * power(squared, problem.z / 2)
     return costs

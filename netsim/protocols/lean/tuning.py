@@ -97,7 +97,6 @@ WITHOUT_MODEL = Adaptation(
 GROUP, GROUPINGS = 48, 3  # cells that shrink together, and how many groupings are averaged. Searched.
 NEIGHBORS, MIXES = 8, 3  # the fewest cells that give a cell its direction, and the directions tried. Searched.
 TURNS = 8  # in which cells choose. Set: few neighbors then choose at once.
-ESTIMATE_CELLS = 1500  # that the least cost's centers are fitted to. Set, for time.
 FEWEST_CELLS, OVERFIT = 4, 3  # times k: m cells make centers look 3k/m too cheap, a guide from m = 4k. Measured.
 
 # ---- The blackboard
