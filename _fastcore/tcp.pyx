@@ -11,7 +11,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, ceil, fabs
 from libc.stdint cimport int32_t, int64_t
 
-from _fastcore.events cimport Alarm, Clock, Parcel
+from _fastcore.events cimport Alarm, Clock, Parcel, Phase
 from _fastcore.links cimport Delays, Link, Port, Route
 from _fastcore.packets cimport CARRIED, DROPPED, Calendar, Packet, transmit
 from _fastcore.scoreboard cimport Scoreboard
@@ -39,7 +39,8 @@ cdef class Flow:
     cdef Route forth, back
     cdef Scoreboard board
     cdef object parcels  # not yet delivered; the `mark` of each is where it ends in the stream
-    cdef Parcel latest
+    cdef int64_t round  # and phase, of the oldest of those, or else of the last; for a trace
+    cdef Phase phase
     cdef public Flow twin
     cdef readonly bint heard
     cdef int state
@@ -123,7 +124,7 @@ cdef class Streams:
         route.tally(parcel.round)
         # A stream has no empty messages, so one takes a byte.
         flow.written += max((parcel.size + 7) // 8, 1)
-        parcel.mark, flow.latest = flow.written, parcel
+        parcel.mark = flow.written
         flow.parcels.append(parcel)
         # What is written in one instant leaves together, in full segments.
         if not flow.flushing:
@@ -194,11 +195,11 @@ cdef class Streams:
     cdef int forward(self, Flow flow, Route route, Packet* packet) except -1:
         cdef Link link = <Link>route.links[packet.hop]
         cdef int fate = transmit(packet, link, route.ports[2 * packet.hop] if route.ports else None)
-        cdef Parcel parcel
         if self.trace is not None and fate != DROPPED:
-            parcel = flow.parcels[0] if flow.parcels else flow.latest
+            if flow.parcels:
+                flow.round, flow.phase = (<Parcel>flow.parcels[0]).round, (<Parcel>flow.parcels[0]).trail.phase
             self.trace.transmission(link, link.started, link.free_at, packet.time, 8 * packet.bytes + link.header,
-                                    parcel.round, parcel.trail.phase.name)
+                                    flow.round, flow.phase.name)
         packet.hop, packet.at_port = packet.hop + 1, False
         return self.calendar.push(packet, &link.lane) if fate == CARRIED else 0
 

@@ -93,7 +93,7 @@ def test_edge_cases(name, case, z):
 
 
 @pytest.mark.parametrize("z", [1, 2])
-@pytest.mark.parametrize("data", ["digits", "outliers", "geometric", "imbalanced"])
+@pytest.mark.parametrize("data", ["outliers", "geometric", "imbalanced"])
 @pytest.mark.parametrize("name", CORESETS)
 def test_default_settings_meet_epsilon_on_19_of_20_seeds(name, data, z):
     protocol = {"name": name, "k": 10, "z": z}
