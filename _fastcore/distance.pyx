@@ -41,6 +41,10 @@ def use_threads(int count):
     return previous
 
 
+def threads_in_use():
+    return thread_count
+
+
 def use_instruction_set(name):
     """Choose one of INSTRUCTION_SETS, and return the previous choice."""
     global instruction_set

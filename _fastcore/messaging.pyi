@@ -2,6 +2,7 @@ from collections.abc import Callable, Generator, Hashable
 from typing import Any
 
 from _fastcore.events import Clock, Parcel, Phase, Trail
+from _fastcore.hashing import Hasher, Transcript
 from _fastcore.links import Route
 from _fastcore.packing import Bits
 
@@ -26,18 +27,25 @@ class Endpoint:
     phase: Phase
     phase_name: str
     trail: Trail
+    transcript: Transcript
     routes: dict[Hashable, tuple[Endpoint, Route]]
     waiting: Any
     generator: Generator[Any, Any, Any] | None
     def __init__(
-        self, host: object, clock: Clock, carry: Callable[[Parcel], object], name: Hashable, rank: int, phase: Phase
+        self,
+        host: object,
+        clock: Clock,
+        hasher: Hasher,
+        carry: Callable[[Parcel], object],
+        name: Hashable,
+        rank: int,
+        phase: Phase,
     ) -> None: ...
     @property
     def now(self) -> float: ...
     def send(self, target: Hashable, payload: Bits) -> None: ...
     def post(self, payload: Bits) -> None: ...
     def account(self, target: int, payload: Bits) -> int: ...
-    def fingerprint(self) -> bytes: ...
     def start(self, generator: Generator[Any, Any, Any]) -> None: ...
     def stop(self) -> Generator[Any, Any, Any] | None: ...
     def set_alarm(self, delay: float, action: Callable[[], object]) -> None: ...

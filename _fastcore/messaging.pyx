@@ -1,21 +1,16 @@
 """A simulated node's per-message path: send, count, deliver, and resume its generator."""
 
 from collections import OrderedDict, deque
-from hashlib import blake2b
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
 from _fastcore.events cimport Alarm, Clock, Parcel, Phase, Trail
+from _fastcore.hashing cimport Hasher, Transcript
 from _fastcore.packing cimport Bits
 
 PENDING = object()  # a request's answer while its node has to wait
 cdef object pending = PENDING
-
-cdef enum:
-    UNHASHED_BYTES = 480  # of a node's transcript; hashing each message by itself would cost more than sending it
 
 
 @cython.final
@@ -55,10 +50,11 @@ cdef class Endpoint:
     """
 
     cdef Clock clock
-    cdef object host, carry, on_delivery, inbox, digest
+    cdef object host, carry, on_delivery, inbox
+    cdef Hasher hasher
     cdef Alarm alarm
     cdef dict by_source
-    cdef bytearray transcript
+    cdef readonly Transcript transcript
     cdef readonly dict routes  # (endpoint, route) by target's name: those that the host chose to remember
     cdef readonly object name, generator, waiting
     cdef readonly int64_t rank
@@ -66,11 +62,12 @@ cdef class Endpoint:
     cdef public int64_t round
     cdef public Phase phase
 
-    def __init__(self, host, Clock clock not None, carry, name, int64_t rank, Phase phase not None):
+    def __init__(self, host, Clock clock not None, Hasher hasher not None, carry, name, int64_t rank,
+                 Phase phase not None):
         self.host, self.clock, self.carry, self.on_delivery = host, clock, carry, self.deliver
         self.name, self.rank, self.phase, self.trail = name, rank, phase, Trail()
         self.inbox, self.by_source, self.routes = OrderedDict(), {}, {}
-        self.transcript, self.digest = bytearray(), blake2b(digest_size=16)
+        self.hasher, self.transcript = hasher, Transcript()
         self.trail.enter(phase)
 
     @property
@@ -101,34 +98,15 @@ cdef class Endpoint:
 
     cpdef int64_t account(self, int64_t target, Bits payload) except -1:
         """Enter one message in the ledger and the fingerprint, and return its round."""
-        if payload is None or payload.data is None:
-            raise TypeError("a message must be netsim.Bits; see netsim.wire.Writer")
         cdef int64_t round = self.round + 1
         cdef Phase phase = self.phase
+        self.hasher.add(self.transcript, target, round, payload)
         phase.bits += payload.length
         phase.messages += 1
         phase.start = min(phase.start, self.clock.now)
         phase.mark(round)
         self.clock.rounds = max(self.clock.rounds, round)
-
-        cdef Py_ssize_t i, used = len(self.transcript), size = len(payload.data)
-        cdef bint large = size > UNHASHED_BYTES  # and so not worth copying
-        PyByteArray_Resize(self.transcript, used + 24 + (0 if large else size))
-        cdef char* end = PyByteArray_AS_STRING(self.transcript) + used
-        for i in range(8):
-            end[i], end[8 + i], end[16 + i] = target >> 8 * i, round >> 8 * i, <int64_t>payload.length >> 8 * i
-        memcpy(end + 24, <const char*>payload.data, 0 if large else size)
-        if used + size > UNHASHED_BYTES:
-            self.digest.update(self.transcript)
-            PyByteArray_Resize(self.transcript, 0)
-        if large:
-            self.digest.update(payload.data)
         return round
-
-    def fingerprint(self):
-        self.digest.update(self.transcript)
-        self.transcript.clear()
-        return self.digest.digest()
 
     cdef object take(self, Receive request):
         """The oldest matching message, or PENDING."""

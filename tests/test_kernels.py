@@ -1,3 +1,6 @@
+import hashlib
+import struct
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -6,6 +9,8 @@ from scipy import stats
 
 from _fastcore import distance, sampling
 from _fastcore.comparison import Searches
+from _fastcore.hashing import Hasher, Transcript
+from _fastcore.packing import Bits
 from netsim.clustering.distance import Assignment
 from netsim.primitives import greater_than
 from netsim.primitives.dialogue import rehearse
@@ -105,3 +110,16 @@ def test_searches_find_the_nearest_candidate(size, rows):
         searches.narrow((targets > searches.thresholds(table, offsets, 255)).view(np.uint8))
     gaps = np.abs(table[np.arange(50) % rows] + (offsets - targets)[:, None])
     assert (gaps[np.arange(50), searches.found] == gaps.min(axis=1)).all()
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+@given(st.lists(st.sampled_from([0, 1, 103, 104, 105, 232, 300, 9000, 900_000]), max_size=12), st.sampled_from([1, 90]))
+def test_transcripts_match_hashlib(threaded, sizes, repeats):
+    hasher, rng = Hasher(threaded), np.random.default_rng(len(sizes))
+    ours, theirs = [Transcript(), Transcript()], [hashlib.blake2b(digest_size=16) for _ in range(2)]
+    for number, size in enumerate(sizes + [size for size in sizes if size < 10**4] * repeats):
+        node, data = rng.integers(2), rng.bytes(size)
+        hasher.add(ours[node], number - 1, number, Bits(data))
+        theirs[node].update(struct.pack("<3q", number - 1, number, 8 * size) + data)
+    hasher.close()
+    assert [transcript.digest() for transcript in ours] == [reference.digest() for reference in theirs]

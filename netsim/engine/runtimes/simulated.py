@@ -3,14 +3,16 @@
 import gc
 import inspect
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from hashlib import blake2b
 from typing import Any
 
 import simpy
 
+from _fastcore.distance import threads_in_use
 from _fastcore.events import Clock, Phase, TooManyEvents
+from _fastcore.hashing import Hasher
 from _fastcore.links import Route
 from _fastcore.messaging import PENDING, Endpoint
 from netsim import limits
@@ -52,8 +54,9 @@ class Simulation(Runtime[Run]):
         self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
         self.route_room = _ROUTE_ROOM
         self.phases: dict[str, Phase] = {}
+        self.hasher, first = Hasher(threads_in_use() > 1), self.phase(FIRST_PHASE)
         self.endpoints = {
-            name: Endpoint(self, self.clock, self.transport.carry, name, layout.rank[name], self.phase(FIRST_PHASE))
+            name: Endpoint(self, self.clock, self.hasher, self.transport.carry, name, layout.rank[name], first)
             for name in layout.running
         }
         self.live = dict(self.endpoints)
@@ -69,7 +72,7 @@ class Simulation(Runtime[Run]):
             if (crash := self.layout.network.nodes[name].crash) is not None:
                 self.clock.at(crash, partial(self._crash, endpoint))
         try:
-            with _rare_collections():
+            with _rare_collections(), closing(self.hasher):
                 for name, endpoint in self.endpoints.items():
                     node = self.make_node(endpoint, name, inputs, params)
                     self.clock.at(0.0, partial(self._start, protocol, node, endpoint))
@@ -212,7 +215,7 @@ class Simulation(Runtime[Run]):
             if phase.rounds or phase.end or any(share):
                 counts = {"phase": phase.name, "bits": phase.bits, "messages": phase.messages, "rounds": phase.rounds}
                 phases.append(counts | {"start": min(phase.start, phase.end), "end": phase.end} | named(share))
-        digest = blake2b(b"".join(node.fingerprint() for node in self.endpoints.values()), digest_size=16)
+        digest = blake2b(b"".join(node.transcript.digest() for node in self.endpoints.values()), digest_size=16)
         return Run(
             bits=sum(phase["bits"] for phase in phases),
             link_bits=sum(edge["bits"] for edge in edges),
