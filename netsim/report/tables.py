@@ -58,10 +58,9 @@ def phases(result: Record) -> Table:
 
 
 def critical_path(result: Record) -> Table:
-    path = result["critical_path"]
-    rows = [
-        [part, spell(max(path[part], 0), "time"), f"{abs(path[part]) / (result['time'] or 1):.1%}"] for part in path
-    ]
+    # A part that is only the rounding of the others' sum is shown as none.
+    path = {part: time * (time > 1e-12 * result["time"]) or 0.0 for part, time in result["critical_path"].items()}
+    rows = [[part, spell(time, "time"), f"{time / (result['time'] or 1):.1%}"] for part, time in path.items()]
     return Table("Critical path", ["part", "time", "share"], rows)
 
 
