@@ -49,8 +49,7 @@ class Plan:
     expected: dict[Any, float]  # each site's count of cells
 
     def count(self, site: Any, progress: Progress) -> Count:
-        expected = self.expected[site] * progress.ratio
-        return Count(expected, 0.5 + progress.scatter * expected)
+        return Count.about(self.expected[site] * progress.ratio, progress.scatter)
 
     def shared(self, site: Any) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.places[site]])

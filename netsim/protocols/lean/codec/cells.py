@@ -23,6 +23,11 @@ class Count(NamedTuple):
     expected: float
     spread: float
 
+    @classmethod
+    def about(cls, expected: float, scatter: float) -> "Count":
+        """Give or take the share `scatter`, and half a cell for rounding."""
+        return cls(expected, 0.5 + scatter * expected)
+
 
 @dataclass(frozen=True)
 class RoundedCells:

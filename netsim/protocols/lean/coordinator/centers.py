@@ -33,7 +33,7 @@ def send_centers(node: Node, lines: Lines, weight: float) -> Process[Bicriteria]
     """Pilot samples show how cheap k centers can be. Centers go out until the sites' costs are within SLACK of that."""
     problem, space = lines.problem, Space.of(lines.problem, lines.seed)
     sites, weights = np.array(list(lines.records)), lines.values(lambda record: record.report.weight)
-    centers, pool, costs = np.zeros((0, space.code.d)), Pool(problem, weight, node.rng), lines.values(_cost)
+    centers, pool, costs = np.zeros((0, space.code.d)), Pool(problem, weight, node.rng), lines.costs()
     size = max(tuning.FEWEST_PILOTS, tuning.PILOT_SIZE * problem.k)
 
     for batch in range(problem.settings.batches):
@@ -65,7 +65,7 @@ def send_centers(node: Node, lines: Lines, weight: float) -> Process[Bicriteria]
             record.cost = unpack(reply, code_power, record.cost, problem.z)
             record.add_centers(fresh)
             record.numbers += range(len(centers), len(centers) + len(fresh))
-        centers, before, costs = np.concatenate([centers, fresh]), total(costs), lines.values(_cost)
+        centers, before, costs = np.concatenate([centers, fresh]), total(costs), lines.costs()
         stalled = batch and total(costs) > tuning.PROGRESS * before
         if stalled or not _costly_sites(costs, weights, pool.least_cost).any():
             break
@@ -80,10 +80,6 @@ def receive_centers(node: Node, request: Coder, space: Space, record: SiteRecord
     record.add_centers(fresh)
     before, record.cost = record.cost, fair_power(state.total(), node.rng)
     return pack(code_power, record.cost, before, node.params.z)
-
-
-def _cost(record: SiteRecord) -> float:
-    return record.cost
 
 
 def _costly_sites(costs: Array, weights: Array, least: float) -> Array:

@@ -70,3 +70,6 @@ class Lines:
 
     def values(self, read: Callable[[SiteRecord], float]) -> Array:
         return np.array([read(record) for record in self.records.values()])
+
+    def costs(self) -> Array:
+        return self.values(lambda record: record.cost)

@@ -40,18 +40,18 @@ def own_sensitivities(node: Node, own: LocalView, parameters: Parameters, precis
     state = assign(data.points, centers, data.weights, problem.z)
 
     costs, sizes = state.costs(), state.by_cluster(data.weights)
-    shares = tuning.BY_WEIGHT * data.weights / weight + tuning.BY_COST * costs / (total(costs) or 1)
+    by_cost = tuning.BY_COST * costs / (total(costs) or 1)
+    shares = tuning.BY_WEIGHT * data.weights / weight + by_cost
     shares += tuning.BY_CLUSTER * data.weights / (np.count_nonzero(sizes) * sizes[state.labels])
     earned = quota(problem, parameters, weight, own.solution.cost)
     draws = shares * (earned / total(shares))
     draws /= np.minimum(state.by_cluster(draws), 1)[state.labels]  # a cell for each cluster, at least
 
     # A group so far from the rest that it could hold much of a solution's cost may be at this site alone, where no
-    # other's rounding would average out that of its weight, nor
-    # their sampling its own.
+    # other's rounding would average out that of its weight, nor their sampling its own.
     groups = assign(data.points, seeding.fewest_within(precision.error * parameters.least_cost))
     shares = data.weights / groups.by_cluster(data.weights)[groups.labels]
     precise = shares * tuning.OWN_UNITS / (precision.error * tuning.UNITS)
     # Otherwise most cells count in one unit, which is cheaper to code; only those of high cost take a finer one.
-    usual = earned * np.maximum(data.weights / weight, tuning.BY_COST * costs / (total(costs) or 1))
+    usual = earned * np.maximum(data.weights / weight, by_cost)
     return Sensitivities(state, draws, np.maximum(usual, precise), groups.labels)

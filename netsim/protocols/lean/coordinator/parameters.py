@@ -97,4 +97,4 @@ def derive(parameters: Parameters, problem: Problem, record: SiteRecord, space: 
         model = replace(model, adaptation=tuning.WITH_PROFILE)
     expected = quota(problem, parameters, record.report.weight, record.cost if told else record.report.own_cost)
     expected *= min(problem.n / cell_count(problem), 1)
-    return Terms(precision, model, Count(expected, 0.5 + tuning.COUNT_SCATTER * expected), rates)
+    return Terms(precision, model, Count.about(expected, tuning.COUNT_SCATTER), rates)

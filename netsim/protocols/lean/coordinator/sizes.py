@@ -21,7 +21,7 @@ def measure_small_clusters(lines: Lines, bicriteria: Bicriteria) -> Process[Arra
     if len(centers) > 1:
         # A cluster that the pilots hardly saw may be tiny. That matters only if it lies far from the others.
         gaps = np.array([np.sort(squared_norms(centers - center))[1] for center in centers])
-        distance = power(total(lines.values(lambda record: record.cost)) / pool.weight, 1 / problem.z)
+        distance = power(total(lines.costs()) / pool.weight, 1 / problem.z)
         small |= (state.by_cluster(None) < tuning.FEW_PILOTS) & (np.sqrt(gaps) > tuning.FAR * distance)
     asked = [site for site, record in lines.records.items() if small[record.numbers].any()]
     for site in asked:
