@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 
 cdef class Tally:
-    cdef public int64_t bits, messages
+    cdef public int64_t bits, messages, dropped
     cdef readonly int64_t rounds
     cdef bytearray seen
     cpdef int mark(self, int64_t round) except -1
@@ -13,13 +13,15 @@ cdef class Tally:
 cdef class Phase(Tally):
     cdef readonly str name
     cdef public double start, end
+    cdef int count(self, int64_t bits, int64_t round, double now) except -1
 
 
 @cython.final
 cdef class Trail:
-    cdef public double propagation, transmission, queueing, computing, window, lag
+    cdef public double propagation, transmission, queueing, computing, window, waiting, lag
     cdef readonly Phase phase
     cdef object earlier
+    cpdef double total(self) noexcept
     cdef inline double estimate(self) noexcept
     cpdef Trail copy(self)
     cpdef void follow(self, Trail other) noexcept
@@ -34,11 +36,15 @@ cdef class Parcel:
     cdef readonly Trail trail
     cdef readonly int64_t size, round
     cdef readonly object route, contents
+    cdef readonly double expires
+    cdef readonly Phase kind
+    cdef public object on_loss
     cdef object then
     # For the transport's own use.
     cdef Py_ssize_t hop
     cdef int64_t mark
     cdef double due, sent, sending
+    cdef Parcel copy(self)
 
 
 @cython.final
@@ -52,10 +58,10 @@ cdef class Alarm:
 cdef class Clock:
     cdef list queue
     cdef tuple on_alarm, on_landing
-    cdef object report
-    cdef int64_t serial, held, max_held, max_events
-    cdef readonly int64_t events
-    cdef readonly double now, end, estimate
+    cdef object report, report_loss
+    cdef int64_t serial, max_held, max_events
+    cdef readonly int64_t events, held, empty, duplicated
+    cdef readonly double now, end, estimate, until
     cdef readonly Trail latest
     cdef public int64_t rounds
     cdef int count_event(self) except -1
@@ -66,3 +72,5 @@ cdef class Clock:
     cpdef Parcel pack(self, Trail origin, route, int64_t size, int64_t round, then, contents=*)
     cpdef int land_at(self, double time, Parcel parcel) except -1
     cpdef int land(self, Parcel parcel) except -1
+    cdef int lose_at(self, double time, Parcel parcel, cause, link) except -1
+    cpdef int lose(self, Parcel parcel, cause, Tally link) except -1

@@ -1,11 +1,18 @@
 from collections.abc import Callable
 from typing import Any
 
+LOSS: str
+OUTAGE: str
+BUFFER: str
+CRASH: str
+RECEIVER_DOWN: str
+
 class TooManyEvents(BaseException): ...
 
 class Tally:
     bits: int
     messages: int
+    dropped: int
     rounds: int
     def mark(self, round: int) -> int: ...
 
@@ -21,8 +28,10 @@ class Trail:
     queueing: float
     computing: float
     window: float
+    waiting: float
     lag: float
     phase: Phase
+    def total(self) -> float: ...
     def copy(self) -> Trail: ...
     def follow(self, other: Trail) -> None: ...
     def meet(self, other: Trail) -> None: ...
@@ -36,6 +45,9 @@ class Parcel:
     round: int
     route: Any
     contents: Any
+    expires: float
+    kind: Phase | None
+    on_loss: Callable[[Parcel, str], object] | None
 
 class Alarm:
     time: float
@@ -43,12 +55,25 @@ class Alarm:
 
 class Clock:
     events: int
+    held: int
+    empty: int
+    duplicated: int
+    until: float
     now: float
     end: float
     estimate: float
     latest: Trail
     rounds: int
-    def __init__(self, environment: Any, max_events: int, max_held: int, report: Callable[[], object]) -> None: ...
+    def __init__(
+        self,
+        environment: Any,
+        max_events: int,
+        max_held: int,
+        report: Callable[[], object],
+        report_loss: Callable[[Parcel, str], object],
+        until: float = ...,
+    ) -> None: ...
+    def pending(self, besides: Alarm | None = None) -> bool: ...
     def at(self, time: float, action: Callable[[], object]) -> Alarm: ...
     def reach(self, trail: Trail) -> None: ...
     def pack(

@@ -4,12 +4,16 @@ Parcels and alarms are SimPy events in all that `Environment.step` looks at. The
 because `Environment.schedule` takes a delay, and now + (arrival − now) can round two arrivals out of order.
 """
 
+from functools import partial
 from heapq import heappush
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
+
+# Why a message did not arrive.
+LOSS, OUTAGE, BUFFER, CRASH, RECEIVER_DOWN = "loss", "outage", "full buffer", "sender crashed", "receiver down"
 
 
 class TooManyEvents(BaseException):
@@ -33,19 +37,30 @@ cdef class Tally:
 
 @cython.final
 cdef class Phase(Tally):
+    """The messages that go under one name: of a phase, or of a kind."""
+
     def __init__(self, name):
         self.name, self.start = name, float("inf")
+
+    cdef int count(self, int64_t bits, int64_t round, double now) except -1:
+        self.bits += bits
+        self.messages += 1
+        self.start = min(self.start, now)
+        return self.mark(round)
 
 
 @cython.final
 cdef class Trail:
-    """How the chain of events that led here spent its time. The five parts add up to the present.
+    """How the chain of events that led here spent its time. The six parts add up to the present.
 
     `lag` is how much later, by a transport's estimate, a more exact one would have got here.
     """
 
+    cpdef double total(self) noexcept:
+        return self.propagation + self.transmission + self.queueing + self.computing + self.window + self.waiting
+
     cdef inline double estimate(self) noexcept:
-        return self.propagation + self.transmission + self.queueing + self.computing + self.window + self.lag
+        return self.total() + self.lag
 
     cpdef Trail copy(self):
         cdef Trail trail = Trail.__new__(Trail)
@@ -58,21 +73,21 @@ cdef class Trail:
         self.lag = other.lag + max(self.estimate() - other.estimate(), 0)
         self.propagation, self.transmission = other.propagation, other.transmission
         self.queueing, self.computing, self.window = other.queueing, other.computing, other.window
-        self.phase, self.earlier = other.phase, other.earlier
+        self.waiting, self.phase, self.earlier = other.waiting, other.phase, other.earlier
 
     cpdef void meet(self, Trail other) noexcept:
         """Depend on `other`, which ended earlier."""
         self.lag += max(other.estimate() - self.estimate(), 0)
 
     def parts(self):
-        return self.propagation, self.transmission, self.queueing, self.computing, self.window
+        return self.propagation, self.transmission, self.queueing, self.computing, self.window, self.waiting
 
     def by_phase(self):
         """The parts, for each phase's name."""
         if self.phase is None:
             return {}
         entered, totals = self.earlier  # the parts when the chain entered this phase, and their totals by phase then
-        before = totals.get(self.phase.name, (0, 0, 0, 0, 0))
+        before = totals.get(self.phase.name, (0, 0, 0, 0, 0, 0))
         return {**totals, self.phase.name: tuple([b + p - e for b, p, e in zip(before, self.parts(), entered)])}
 
     cpdef int enter(self, Phase phase) except -1:
@@ -83,7 +98,18 @@ cdef class Trail:
 
 @cython.final
 cdef class Parcel:
-    """`size` bits on their way along a route. A transport adds its delays to `trail`, and has the clock land it."""
+    """`size` bits on their way along a route. A transport adds its delays to `trail`, and has the clock land it.
+
+    Its sender crashes at the time `expires`, and what is not on the wire by then is not sent. If it is lost, and
+    `on_loss` is set, that is called with it and the cause.
+    """
+
+    cdef Parcel copy(self):
+        cdef Parcel parcel = Parcel.__new__(Parcel)
+        parcel.trail, parcel.route, parcel.size, parcel.round = self.trail.copy(), self.route, self.size, self.round
+        parcel._ok, parcel.then, parcel.contents, parcel.kind = True, self.then, self.contents, self.kind
+        parcel.sent, parcel.expires = self.sent, self.expires
+        return parcel
 
 
 @cython.final
@@ -95,12 +121,21 @@ cdef class Alarm:
 cdef class Clock:
     """The present, and what is to come. `end` is how long the run has lasted, and `latest` the trail that got there.
 
-    `report` is called now and then. More than `max_events` events, or `max_held` parcels, raise TooManyEvents.
+    `report` is called now and then, and `report_loss` with each lost parcel and the cause. More than `max_events`
+    events, or `max_held` parcels, raise TooManyEvents. Links count no bits past the time `until`.
     """
 
-    def __init__(self, environment, int64_t max_events, int64_t max_held, report):
-        self.queue, self.max_events, self.max_held, self.report = environment._queue, max_events, max_held, report
+    def __init__(self, environment, int64_t max_events, int64_t max_held, report, report_loss, double until=INFINITY):
+        self.queue, self.max_events, self.max_held, self.until = environment._queue, max_events, max_held, until
+        self.report, self.report_loss = report, report_loss
         self.on_alarm, self.on_landing, self.latest = (self.ring,), (self.land,), Trail()
+
+    def pending(self, Alarm besides=None):
+        """Whether any other event is still to come."""
+        for entry in self.queue:
+            if type(entry[3]) is not Alarm or ((<Alarm>entry[3]).action is not None and entry[3] is not besides):
+                return True
+        return False
 
     cdef int count_event(self) except -1:
         self.events += 1
@@ -142,6 +177,7 @@ cdef class Clock:
         cdef Parcel parcel = Parcel.__new__(Parcel)
         parcel.trail, parcel.route, parcel.size, parcel.round = origin.copy(), route, size, round
         parcel._ok, parcel.then, parcel.contents, parcel.sent = True, then, contents, self.now
+        parcel.expires = INFINITY
         self.held += 1
         if self.held > self.max_held:
             raise TooManyEvents("held")
@@ -156,4 +192,21 @@ cdef class Clock:
         self.reach(parcel.trail)
         self.held -= parcel.contents is None
         parcel.then(parcel)
+        return 0
+
+    cdef int lose_at(self, double time, Parcel parcel, cause, link) except -1:
+        self.at(time, partial(self.lose, parcel, cause, link))
+        return 0
+
+    cpdef int lose(self, Parcel parcel, cause, Tally link) except -1:
+        """The parcel will never land. `link` is the one to blame, or None."""
+        parcel.trail.queueing += max(self.now - parcel.trail.total(), 0)
+        parcel.trail.phase.end = self.now
+        self.reach(parcel.trail)
+        self.held -= 1
+        if link is not None:
+            link.dropped += 1
+        self.report_loss(parcel, cause)
+        if parcel.on_loss is not None:
+            parcel.on_loss(parcel, cause)
         return 0

@@ -1,11 +1,13 @@
 """Whole messages, stored and forwarded; and a running estimate of what that leaves out."""
 
 cimport cython
-from libc.math cimport ceil, log2, pow
+from libc.math cimport INFINITY, ceil, log2, pow
 from libc.stdint cimport int64_t
 
 from _fastcore.events cimport Clock, Parcel
 from _fastcore.links cimport Delays, Link, Port, Route
+
+from _fastcore.events import CRASH, OUTAGE
 
 
 @cython.final
@@ -38,7 +40,6 @@ cdef class Forwarder:
     def carry(self, Parcel parcel not None):
         cdef Route route = parcel.route
         if route.links:
-            route.tally(parcel.round)
             self.forward(parcel, route)
         else:
             self.clock.land_at(self.clock.now, parcel)
@@ -48,16 +49,22 @@ cdef class Forwarder:
         cdef Port port = route.ports[2 * parcel.hop] if route.ports else None
         cdef int64_t carried = parcel.size + link.header
         cdef double now = self.clock.now, sending = carried / link.bandwidth, stalled = 0, flight = link.latency
+        cdef double deadline = self.clock.until if parcel.hop else min(self.clock.until, parcel.expires)
         cdef Delays delays = Delays(0, 0, 0)
         if link.model is not None:
             carried, sending, stalled, flight = link.model(max(now, link.free_at), parcel.size)
+            if stalled == INFINITY or link.severed:
+                link.severed = True
+                return self.clock.lose_at(max(now, link.free_at) + flight, parcel, OUTAGE, link)
+        if deadline < INFINITY and link.cut_short(now, carried, sending, stalled, port, deadline):
+            return self.clock.lose_at(deadline, parcel, CRASH, None)
+        route.tally_hop(parcel.hop, parcel.round)
         parcel.due = link.cross(now, carried, sending, stalled, flight, port, &delays)
         parcel.callbacks, parcel.hop, parcel.mark = self.on_arrival, parcel.hop + 1, carried
         parcel.sending = delays.transmission
         add(parcel, &delays)
         if self.trace is not None:
-            self.trace.transmission(link, link.started, link.free_at, parcel.due, carried, parcel.round,
-                                    parcel.trail.phase.name)
+            self.trace.transmission(link, link.started, link.free_at, parcel.due, carried, parcel)
         return self.clock.push(parcel.due, parcel)
 
     def arrive(self, Parcel parcel):

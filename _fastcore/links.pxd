@@ -22,9 +22,12 @@ cdef class Link(Tally):
     cdef readonly double latency, bandwidth, busy
     cdef readonly int64_t header
     cdef double free_at, last_arrival, started
+    cdef bint severed  # an outage that never ends has held something up, and so all that is behind it
     cdef Py_ssize_t lane  # for a Calendar
     cdef double cross(self, double now, int64_t bits, double sending, double stalled, double flight, Port port,
                       Delays* delays) noexcept
+    cdef bint cut_short(self, double now, int64_t bits, double sending, double stalled, Port port,
+                        double deadline) noexcept
 
 
 @cython.final
@@ -32,4 +35,5 @@ cdef class Route:
     cdef readonly tuple links, ports
     cdef readonly Py_ssize_t start, end
     cdef public object state
-    cdef int tally(self, int64_t round) except -1
+    cdef int tally_hop(self, Py_ssize_t hop, int64_t round) except -1
+    cdef double time_to_pass(self, double bits, double packets) noexcept

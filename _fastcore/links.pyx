@@ -55,6 +55,23 @@ cdef class Link(Tally):
         delays.queueing += (self.started - now) + stalled + (self.last_arrival - (self.free_at + flight))
         return self.last_arrival
 
+    cdef bint cut_short(self, double now, int64_t bits, double sending, double stalled, Port port,
+                        double deadline) noexcept:
+        """Whether bits offered now would not all be sent by the deadline. If so, count those that are."""
+        cdef double turn = now if port is None else max(now, port.free_at), start = max(turn, self.free_at), share = 0
+        cdef double end = max(start + sending + stalled, now if port is None else turn + bits / port.bandwidth)
+        if end <= deadline:
+            return False
+        if start + stalled < deadline:
+            share = (deadline - start - stalled) / (end - start - stalled)
+            self.bits += <int64_t>(share * bits)
+            self.busy += share * sending
+            if port is not None:
+                port.start(now, <int64_t>(share * bits))
+        if start < deadline:
+            self.free_at = deadline
+        return True
+
 
 @cython.final
 cdef class Route:
@@ -68,11 +85,26 @@ cdef class Route:
             raise ValueError("a route needs links, and two ports for each or none at all")
         self.start, self.end, self.links, self.ports = start, end, links, ports
 
-    cdef int tally(self, int64_t round) except -1:
-        """Count one message on every link and port."""
-        cdef Tally part
-        for part in self.links + self.ports if self.ports else self.links:
+    cdef int tally_hop(self, Py_ssize_t hop, int64_t round) except -1:
+        """Count one message on a link, and on the ports at its ends."""
+        cdef Tally part = <Link>self.links[hop]
+        part.messages += 1
+        part.mark(round)
+        for part in self.ports[2 * hop:2 * hop + 2] if self.ports else ():
             if part is not None:
                 part.messages += 1
                 part.mark(round)
         return 0
+
+    cdef double time_to_pass(self, double bits, double packets) noexcept:
+        """The seconds that so much payload, in so many packets, takes at the route's narrowest place."""
+        cdef double longest = 0, rate
+        cdef Py_ssize_t hop
+        cdef Link link
+        for hop in range(len(self.links) if packets else 0):
+            link = <Link>self.links[hop]
+            rate = link.bandwidth
+            for port in self.ports[2 * hop:2 * hop + 2]:
+                rate = rate if port is None else min(rate, (<Port>port).bandwidth)
+            longest = max(longest, (bits + packets * link.header) / rate)
+        return longest

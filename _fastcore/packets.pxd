@@ -40,16 +40,21 @@ cdef class Calendar:
 
 @cython.final
 cdef class Hazards:
-    cdef double loss, jitter
+    cdef double loss, jitter, duplicate
     cdef const double[:, ::1] outages
     cdef Py_ssize_t buffer
     cdef object waiting
     cdef uint64_t state
+    cdef bint is_full(self, double now) except -1
+    cdef int note_wait(self, double now, double start) except -1
+    cdef bint is_down(self, double start, double end) noexcept
 
 
-cdef int transmit(Packet* packet, Link link, Port port) except -1
+cdef int transmit(Packet* packet, Link link, Port port, double deadline) except -1
 
 cdef enum:
     DROPPED = 0  # at the tail of a full buffer, before the link
-    LOST = 1  # on the link
-    CARRIED = 2
+    UNSENT = 1  # by its deadline
+    SEVERED = 2  # by an outage that never ends
+    LOST = 3  # on the link
+    CARRIED = 4

@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, realloc
 
@@ -91,12 +92,29 @@ cdef class Calendar:
 cdef class Hazards:
     """What can befall a packet on one link. `buffer` counts those that wait, and 0 is no limit."""
 
-    def __init__(self, double loss, double jitter, outages, Py_ssize_t buffer, uint64_t seed):
-        self.loss, self.jitter, self.buffer, self.state = loss, jitter, buffer, seed
+    def __init__(self, double loss, double jitter, outages, Py_ssize_t buffer, uint64_t seed, double duplicate=0):
+        self.loss, self.jitter, self.buffer, self.state, self.duplicate = loss, jitter, buffer, seed, duplicate
         self.outages, self.waiting = np.array(outages, float).reshape(-1, 2), deque()
 
+    cdef bint is_full(self, double now) except -1:
+        while self.waiting and self.waiting[0] <= now:
+            self.waiting.popleft()
+        return self.buffer and len(self.waiting) >= self.buffer
 
-cdef int transmit(Packet* packet, Link link, Port port) except -1:
+    cdef int note_wait(self, double now, double start) except -1:
+        if self.buffer and start > now:
+            self.waiting.append(start)
+        return 0
+
+    cdef bint is_down(self, double start, double end) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.outages.shape[0]):
+            if self.outages[i, 1] > start and (self.outages[i, 0] < end or self.outages[i, 0] <= start):
+                return True
+        return False
+
+
+cdef int transmit(Packet* packet, Link link, Port port, double deadline) except -1:
     """Offer a packet to a link at its `time`, which becomes its arrival's. The link's model is Hazards, or None."""
     cdef int64_t bits = 8 * <int64_t>packet.bytes + link.header
     cdef double now = packet.time, sending = bits / link.bandwidth, start = max(now, link.free_at)
@@ -104,18 +122,19 @@ cdef int transmit(Packet* packet, Link link, Port port) except -1:
     cdef Hazards hazards = link.model
     cdef Py_ssize_t i
     if hazards is not None:
-        while hazards.waiting and hazards.waiting[0] <= now:
-            hazards.waiting.popleft()
-        if hazards.buffer and len(hazards.waiting) >= hazards.buffer:
+        if hazards.is_full(now):
             return DROPPED
         for i in range(hazards.outages.shape[0]):
             if hazards.outages[i, 1] > start and hazards.outages[i, 0] < start + sending + stalled:
                 stalled += hazards.outages[i, 1] - max(hazards.outages[i, 0], start)
+        if stalled == INFINITY:
+            return SEVERED
         flight += hazards.jitter * next_uniform(&hazards.state)
+    if deadline < INFINITY and link.cut_short(now, bits, sending, stalled, port, deadline):
+        return UNSENT
     packet.time = link.cross(now, bits, sending, stalled, flight, port, &packet.delays)
     packet.sending = packet.delays.transmission - earlier
     if hazards is None:
         return CARRIED
-    if hazards.buffer and link.started > now:
-        hazards.waiting.append(link.started)
+    hazards.note_wait(now, link.started)
     return LOST if next_uniform(&hazards.state) < hazards.loss else CARRIED

@@ -11,14 +11,16 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, ceil, fabs
 from libc.stdint cimport int32_t, int64_t
 
-from _fastcore.events cimport Alarm, Clock, Parcel, Phase
+from _fastcore.events cimport Alarm, Clock, Parcel
 from _fastcore.links cimport Delays, Link, Port, Route
-from _fastcore.packets cimport CARRIED, DROPPED, Calendar, Packet, transmit
+from _fastcore.packets cimport CARRIED, LOST, SEVERED, UNSENT, Calendar, Packet, transmit
 from _fastcore.scoreboard cimport Scoreboard
+
+from _fastcore.events import CRASH, OUTAGE
 
 cdef enum:
     # Packets that go a flow's way, those that come back, and its sender's own events.
-    DATA, SYN, LAST_OF_HANDSHAKE, ACK, SYN_ACK, FLUSH, TIMER
+    DATA, SYN, LAST_OF_HANDSHAKE, ACK, SYN_ACK, FLUSH, TIMER, END
 
 cdef enum:
     CLOSED, OPENING, OPEN, RECOVERING, TIMED_OUT
@@ -34,13 +36,15 @@ cdef class Flow:
     """One direction of a connection. Sizes are in bytes, and `least_timeout` is 0 where no packet can be lost.
 
     `twin` is the other direction, if it has been used. `heard` is whether the far end knows the connection to be open.
+    It `expires` when its sender crashes, and `ends` then, or sooner if its route is cut for good.
     """
 
     cdef Route forth, back
     cdef Scoreboard board
     cdef object parcels  # not yet delivered; the `mark` of each is where it ends in the stream
-    cdef int64_t round  # and phase, of the oldest of those, or else of the last; for a trace
-    cdef Phase phase
+    cdef Parcel traced  # the oldest of those, or else the last
+    cdef double expires, ends
+    cdef int64_t flying  # data packets
     cdef public Flow twin
     cdef readonly bint heard
     cdef int state
@@ -50,7 +54,7 @@ cdef class Flow:
     cdef double smoothed, variation, timeout, least_timeout, deadline, timer
 
     def __init__(self, Route forth not None, Route back not None, int32_t segment, int64_t first_window,
-                 int64_t last_window, double least_timeout, bint handshake):
+                 int64_t last_window, double least_timeout, bint handshake, double expires=INFINITY):
         cdef Link link
         cdef double round_trip = 0
         if not (segment > 0 and segment <= first_window <= last_window and forth.links and back.links):
@@ -58,7 +62,7 @@ cdef class Flow:
         self.forth, self.back, self.board, self.parcels = forth, back, Scoreboard(), deque()
         self.segment, self.window, self.last_window, self.threshold = segment, first_window, last_window, last_window
         self.least_timeout, self.timeout, self.deadline, self.timer = least_timeout, FIRST_TIMEOUT, INFINITY, INFINITY
-        self.state = CLOSED if handshake else OPEN
+        self.state, self.expires, self.ends = CLOSED if handshake else OPEN, expires, expires
         if not handshake:
             for link in forth.links + back.links:
                 round_trip += link.latency + link.header / link.bandwidth
@@ -102,7 +106,7 @@ cdef class Flow:
 
 @cython.final
 cdef class Streams:
-    """All the flows of a run. `connect(route)` gives a route's Flow, and must keep it alive."""
+    """All the flows of a run. `connect(route, expires)` gives a route's Flow, and must keep it alive."""
 
     cdef Clock clock
     cdef Calendar calendar
@@ -118,17 +122,21 @@ cdef class Streams:
         cdef Route route = parcel.route
         if not route.links:
             return self.clock.land_at(self.clock.now, parcel)
-        if route.state is None:
-            route.state = self.connect(route)
         cdef Flow flow = route.state
-        route.tally(parcel.round)
+        cdef Py_ssize_t hop
+        if flow is None or flow.expires != parcel.expires:
+            flow = route.state = self.connect(route, parcel.expires)
+            if flow.expires < INFINITY:
+                self.remind(flow, END, flow.expires)
+        for hop in range(len(route.links)):
+            route.tally_hop(hop, parcel.round)
         # A stream has no empty messages, so one takes a byte.
         flow.written += max((parcel.size + 7) // 8, 1)
         parcel.mark = flow.written
         flow.parcels.append(parcel)
         # What is written in one instant leaves together, in full segments.
         if not flow.flushing:
-            flow.flushing = True
+            flow.flushing, flow.traced = True, flow.traced if self.trace is None else parcel
             self.remind(flow, FLUSH, self.clock.now)
             self.set_alarm()
 
@@ -141,18 +149,28 @@ cdef class Streams:
 
     def run(self):
         cdef Packet packet
+        cdef bint landed
         cdef double horizon = self.clock.next_time()
         self.alarm = None
         while self.calendar.size and self.calendar.heap[0].time <= horizon:
             self.calendar.pop(&packet)
             self.now = packet.time
-            if self.step(<Flow>packet.owner, &packet):
+            landed = self.step(<Flow>packet.owner, &packet)
+            if self.abandon(<Flow>packet.owner) or landed:
                 horizon = self.now
             self.steps += 1
             if self.steps % PACKETS_PER_EVENT == 0:
                 self.clock.count_event()
                 PyErr_CheckSignals()
         self.set_alarm()
+
+    cdef inline bint abandon(self, Flow flow) except -1:
+        """Once a flow has ended and its last packet is in, the rest is lost. Returns whether anything was."""
+        if self.now < flow.ends or flow.flying or not flow.parcels:
+            return False
+        while flow.parcels:
+            self.clock.lose_at(self.now, flow.parcels.popleft(), CRASH if flow.ends == flow.expires else OUTAGE, None)
+        return True
 
     cdef bint step(self, Flow flow, Packet* packet) except -1:
         """One event. Returns whether a message landed."""
@@ -161,6 +179,8 @@ cdef class Streams:
             return self.send(flow)
         if packet.kind == TIMER:
             return self.expire(flow)
+        if packet.kind == END:
+            return False
         cdef Route route = flow.forth if packet.kind < ACK else flow.back
         cdef Port port = route.ports[2 * packet.hop - 1] if route.ports and not packet.at_port else None
         cdef int64_t bits
@@ -194,14 +214,19 @@ cdef class Streams:
 
     cdef int forward(self, Flow flow, Route route, Packet* packet) except -1:
         cdef Link link = <Link>route.links[packet.hop]
-        cdef int fate = transmit(packet, link, route.ports[2 * packet.hop] if route.ports else None)
-        if self.trace is not None and fate != DROPPED:
-            if flow.parcels:
-                flow.round, flow.phase = (<Parcel>flow.parcels[0]).round, (<Parcel>flow.parcels[0]).trail.phase
+        cdef double deadline = min(self.clock.until, INFINITY if packet.hop or packet.kind >= ACK else flow.ends)
+        cdef int fate = transmit(packet, link, route.ports[2 * packet.hop] if route.ports else None, deadline)
+        if self.trace is not None and fate >= LOST:
+            flow.traced = flow.parcels[0] if flow.parcels else flow.traced
             self.trace.transmission(link, link.started, link.free_at, packet.time, 8 * packet.bytes + link.header,
-                                    flow.round, flow.phase.name)
+                                    flow.traced)
         packet.hop, packet.at_port = packet.hop + 1, False
-        return self.calendar.push(packet, &link.lane) if fate == CARRIED else 0
+        if fate == CARRIED:
+            return self.calendar.push(packet, &link.lane)
+        flow.flying -= packet.kind == DATA
+        if fate == SEVERED:
+            flow.ends = min(flow.ends, max(self.now, link.free_at))
+        return self.remind(flow, END, max(self.now, min(deadline, flow.ends))) if fate in (SEVERED, UNSENT) else 0
 
     cdef int open(self, Flow flow, double round_trip) except -1:
         if flow is not None and flow.state < OPEN:
@@ -217,6 +242,8 @@ cdef class Streams:
         """
         cdef Scoreboard board = flow.board
         cdef int64_t number, size
+        if self.now >= flow.ends:
+            return 0
         if flow.state == CLOSED:
             flow.state = OPENING
             self.launch(flow, SYN, 0, 0, self.now)
@@ -234,6 +261,7 @@ cdef class Streams:
             else:
                 board.resend(number)
             flow.sent_since += size
+            flow.flying += 1
             self.launch(flow, DATA, number, size, self.now)
         if flow.least_timeout and flow.deadline == INFINITY and (board.first < board.next or flow.state == OPENING):
             flow.deadline = self.now + flow.timeout
@@ -279,6 +307,7 @@ cdef class Streams:
     cdef bint receive(self, Flow flow, Packet* packet) except -1:
         cdef bint landed = False
         cdef Parcel parcel
+        flow.flying -= 1
         flow.board.receive(packet.number)
         self.launch(flow, ACK, packet.number, 0, packet.stamp)
         flow.heard = True
@@ -295,16 +324,9 @@ cdef void explain(Parcel parcel, Flow flow, const Packet* last) noexcept:
 
     While the message's own earlier packets passed the slowest link, that packet was not kept waiting by anything else.
     """
-    cdef double left = last.time - parcel.sent, own = 0, earlier = max((parcel.size + 7) // 8 - last.bytes, 0)
-    cdef double propagation, transmission, queueing, rate
-    cdef Py_ssize_t hop
-    cdef Link link
-    for hop in range(len(flow.forth.links) if earlier else 0):
-        link = <Link>flow.forth.links[hop]
-        rate = link.bandwidth
-        for port in flow.forth.ports[2 * hop:2 * hop + 2]:
-            rate = rate if port is None else min(rate, (<Port>port).bandwidth)
-        own = max(own, (8 * earlier + ceil(earlier / flow.segment) * link.header) / rate)
+    cdef double left = last.time - parcel.sent, earlier = max((parcel.size + 7) // 8 - last.bytes, 0)
+    cdef double own = flow.forth.time_to_pass(8 * earlier, ceil(earlier / flow.segment))
+    cdef double propagation, transmission, queueing
     propagation = min(last.delays.propagation, left)
     transmission = min(last.delays.transmission + own, left - propagation)
     queueing = min(max(last.delays.queueing - own, 0), left - propagation - transmission)

@@ -7,13 +7,14 @@ message. Nodes on the way up keep their copy, so each post crosses each link of 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, TypeVar
 
-from _fastcore.events import Clock, Parcel, Trail
+from _fastcore.events import CRASH, Clock, Parcel, Trail
 from _fastcore.links import Route
-from _fastcore.messaging import PENDING, Endpoint, Message
+from _fastcore.messaging import PENDING, Activity, Endpoint, Message
 from netsim.engine.layout import Layout
-from netsim.engine.node import Exchange
+from netsim.engine.requests import Exchange, Read, Ready, Select
 from netsim.errors import listing
 from netsim.network import Transport
 from netsim.network.fabric import EVERYONE
@@ -28,9 +29,18 @@ _TO_BOARD = -1  # a post's addressee in the fingerprint
 class Posts(Mapping[Any, Bits]):
     """One round's posts by author, in the schedule's order or else in name order. Every node gets the same."""
 
+    __slots__ = ("_decoded", "_posts")
+    _posts: Mapping[Hashable, Bits]
+    _decoded: dict[Callable[..., Any], Any]
+
     def __init__(self, posts: dict[Hashable, Bits]) -> None:
-        self._posts = posts
-        self._decoded: dict[Callable[..., Any], Any] = {}
+        for name, value in (("_posts", MappingProxyType(dict(posts))), ("_decoded", {})):
+            if hasattr(self, name):
+                self.__setattr__(name, value)
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise TypeError("all nodes share a round's Posts, so they cannot be changed. Work on a copy: dict(posts)")
 
     def __getitem__(self, author: Hashable) -> Bits:
         return self._posts[author]
@@ -42,7 +52,7 @@ class Posts(Mapping[Any, Bits]):
         return len(self._posts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Posts, (self._posts,)
+        return Posts, (dict(self._posts),)
 
     def decode(self, function: Callable[..., T], *public: Any) -> T:
         """`function(posts, *public)`, worked out by the first node to ask and shared with the rest.
@@ -68,7 +78,8 @@ class Notice:
         self.round = 0
         self.everywhere = False
         self.reached: set[int] = set()
-        self.waiting: dict[int, Endpoint] = {}
+        self.missed: set[int] = set()  # of those, the nodes for which it was lost on the way
+        self.waiting: dict[int, Activity] = {}
         self.following: Any = None
 
     def successor(self) -> Any:
@@ -98,10 +109,11 @@ class Board:
         self.routes_up: dict[int, Route] = {}
         self.unwritten = Notice()
         self.next_post = dict.fromkeys(live, self.unwritten)
-        self.next_round = dict.fromkeys(live, Round())
-        self.open_rounds: dict[Round, None] = {}
+        self.unopened = Round()
+        self.next_round = dict.fromkeys(live, self.unopened)
+        self.unclosed: dict[Round, None] = {}
         self.stalled: dict[Round, tuple[Hashable, ...]] = {}
-        self.ids = {name: index for index, name in enumerate(self.layout.running)}
+        self.ids = layout.peer_index
         self.root = self.layout.rank[self.layout.coordinator]
         self.delays = {self.root: 0.0}
         self.below: dict[int, list[Route]] = {}
@@ -119,14 +131,23 @@ class Board:
                 self.delays[node] = self.delays[parent] + self.fabric.links[node, parent].latency
                 self.below.setdefault(parent, []).append(self.fabric.along([parent, node]))
 
-    def post(self, node: Endpoint, payload: Bits) -> None:
-        self._send_up(node, payload, True, partial(self._sequence, node.rank, Message(node.name, payload)))
+    def post(self, node: Endpoint, payload: Bits, kind: str | None) -> None:
+        self._send_up(node, payload, kind, True, partial(self._sequence, node.rank, Message(node.name, payload)))
 
-    def read(self, node: Endpoint) -> object:
-        return self._collect(node, self.next_post)
+    def read(self, activity: Activity) -> object:
+        node = activity.node
+        if self.next_post[node.name].waiting.get(node.rank, activity) is not activity:
+            raise ValueError("another activity at this node is waiting for a post. Let one activity read them all.")
+        answer = self._collect(activity, self.next_post)
+        if answer is PENDING:
+            activity.withdraw = partial(self.next_post[node.name].waiting.pop, node.rank, None)
+        return answer
 
-    def exchange(self, node: Endpoint, request: Exchange) -> object:
+    def exchange(self, activity: Activity, request: Exchange) -> object:
+        node = activity.node
         round_ = self.next_round[node.name]
+        if node.rank in round_.waiting:
+            raise ValueError("another activity at this node is in a round. Let one activity take part in them all.")
         if round_.opener is None:
             self._open(round_, node, request.speakers)
         elif request.speakers is not round_.speakers and request.speakers != round_.speakers:
@@ -142,19 +163,25 @@ class Board:
             else:
                 round_.posts[node.name] = request.payload
                 round_.in_flight += 1
-                self._send_up(node, request.payload, round_.speakers is None, partial(self._gather, node.rank, round_))
+                gather, lose = partial(self._gather, node.rank, round_), partial(self._lose_post, node, round_)
+                self._send_up(node, request.payload, request.kind, round_.speakers is None, gather, lose)
             self._close_if_complete(round_)
-        return self._collect(node, self.next_round)
+        return self._collect(activity, self.next_round)
 
     def leave(self, node: Endpoint) -> None:
         """A node that has finished or crashed reads no more, and is silent in every open round."""
         for cursors in (self.next_post, self.next_round):
             cursors.pop(node.name).waiting.pop(node.rank, None)
-        for round_ in list(self.open_rounds):
-            if node.name in round_.missing:
+        for round_ in list(self.unclosed):
+            if round_.speakers is None and node.name in round_.missing:
                 round_.missing.remove(node.name)
                 self._stay_silent(node, round_)
                 self._close_if_complete(round_)
+
+    def rejoin(self, node: Endpoint) -> None:
+        """After a restart a node reads on from now, and enters the round that waits for it, or else a new one."""
+        self.next_post[node.name] = self.unwritten
+        self.next_round[node.name] = next((r for r in self.unclosed if node.name in r.missing), self.unopened)
 
     def missing(self, name: Hashable) -> tuple[Hashable, ...]:
         """The speakers that this node's round still lacks, once the run has stopped."""
@@ -163,30 +190,33 @@ class Board:
             self.stalled[round_] = tuple(sorted(round_.missing, key=self.layout.rank.__getitem__))
         return self.stalled[round_]
 
-    def give_up(self, node: Endpoint) -> None:
-        self.next_post[node.name].waiting.pop(node.rank, None)
-
     def _open(self, round_: Round, node: Endpoint, speakers: tuple[Hashable, ...] | None) -> None:
         round_.opener, round_.speakers = node, speakers
         round_.missing = set(self.live if speakers is None else speakers)
-        if speakers is None:
-            self.open_rounds[round_] = None
-        elif len(round_.missing) < len(speakers) or not round_.missing <= self.ids.keys():
+        self.unopened = round_.successor()
+        if speakers is not None and (len(round_.missing) < len(speakers) or not round_.missing <= self.ids.keys()):
             raise ValueError(f"speakers must be distinct nodes that run the protocol, not: {listing(speakers)}")
-        elif not speakers:
+        if round_.missing:
+            self.unclosed[round_] = None
+        else:
             round_.value, round_.everywhere = Posts({}), True
 
-    def _send_up(self, node: Endpoint, payload: Bits, signed: bool, then: Callable[[Parcel], None]) -> None:
+    def _send_up(
+        self,
+        node: Endpoint,
+        payload: Bits,
+        kind: str | None,
+        signed: bool,
+        then: Callable[[Parcel], None],
+        on_loss: Callable[[Parcel, str], None] | None = None,
+    ) -> None:
         if signed:
             payload = Writer().uint(self.ids[node.name], width_for(len(self.ids))).bits(payload).finish()
-        node.trail.enter(node.phase)
-        number = node.account(_TO_BOARD, payload)
         if node.rank not in self.routes_up:
             self.routes_up[node.rank] = self.fabric.along([node.rank, EVERYONE] if self.bus else self._path(node.rank))
-        self._carry(node.trail, self.routes_up[node.rank], len(payload), number, then)
-
-    def _carry(self, origin: Trail, route: Route, size: int, round: int, then: Callable[[Parcel], None]) -> None:
-        self.transport.carry(self.clock.pack(origin, route, size, round, then))
+        parcel = node.pack(_TO_BOARD, payload, kind, self.routes_up[node.rank], then)
+        parcel.on_loss = on_loss
+        self.transport.carry(parcel)
 
     def _path(self, node: int) -> list[int]:
         path = [node]
@@ -199,15 +229,23 @@ class Board:
         now = self.clock.now
         delay = self.bus.latency if self.bus else self.delays[node.rank]
         if now + delay > round_.closes:
-            if node.generator is not None:
-                node.trail.enter(node.phase)
+            if node.running:
+                node.current.trail.enter(node.current.phase)
             round_.closes = now + delay
-            round_.trail.follow(node.trail)
+            round_.trail.follow(node.current.trail)
             round_.trail.propagation += delay
 
-    def _gather(self, author: int, round_: Round, parcel: Parcel) -> None:
+    def _lose_post(self, author: Endpoint, round_: Round, parcel: Parcel, cause: str) -> None:
+        """The round goes without it, unless its author was scheduled and has crashed: that one is still awaited."""
+        del round_.posts[author.name]
+        if cause == CRASH and round_.speakers is not None:
+            round_.missing.add(author.name)
+        self._gather(None, round_, parcel)
+
+    def _gather(self, author: int | None, round_: Round, parcel: Parcel) -> None:
         round_.in_flight -= 1
-        round_.sizes[author] = parcel.size
+        if author is not None:
+            round_.sizes[author] = parcel.size
         if self.clock.now >= round_.closes:
             round_.closes = self.clock.now
             round_.trail.follow(parcel.trail)
@@ -217,12 +255,12 @@ class Board:
 
     def _close_if_complete(self, round_: Round) -> None:
         if not round_.missing and not round_.in_flight:
-            self.open_rounds.pop(round_, None)
+            del self.unclosed[round_]
             self.clock.at(round_.closes, partial(self._close, round_))
 
     def _close(self, round_: Round) -> None:
         order = round_.speakers or sorted(round_.posts, key=self.ids.__getitem__)
-        round_.value = Posts({author: round_.posts[author] for author in order})
+        round_.value = Posts({author: round_.posts[author] for author in order if author in round_.posts})
         if not round_.posts:
             phase = round_.trail.phase
             phase.mark(round_.round)
@@ -273,7 +311,9 @@ class Board:
         for route in self.below.get(node, ()):
             if held:
                 arrive = partial(self._arrive, notice, held, route.end)
-                self._carry(trail, route, total - held.get(route.end, 0), notice.round, arrive)
+                parcel = self.clock.pack(trail, route, total - held.get(route.end, 0), notice.round, arrive)
+                parcel.on_loss = partial(self._lose_notice, notice, route.end)
+                self.transport.carry(parcel)
             else:
                 # Nobody spoke, so nothing crosses the link. Each node waits as long as a post could have taken.
                 later, latency = trail.copy(), route.links[0].latency
@@ -282,20 +322,33 @@ class Board:
         if node in notice.waiting:
             self._wake(notice.waiting.pop(node), notice, trail)
 
-    def _wake(self, node: Endpoint, notice: Notice, trail: Trail) -> None:
-        node.trail.follow(trail)
-        node.resume(self._take(node, self.next_round if isinstance(notice, Round) else self.next_post))
+    def _lose_notice(self, notice: Notice, top: int, parcel: Parcel, cause: str) -> None:
+        """The nodes from `top` down pass over a post, or find a round empty."""
+        branch = [top]
+        for node in branch:
+            branch += [route.end for route in self.below.get(node, ())]
+        notice.missed.update(branch)
+        notice.reached.update(branch)
+        for node in branch:
+            if node in notice.waiting:
+                self._wake(notice.waiting.pop(node), notice, parcel.trail)
 
-    def _collect(self, node: Endpoint, cursors: dict[Hashable, Any]) -> object:
-        notice = cursors[node.name]
-        if notice.everywhere or node.rank in notice.reached:
-            return self._take(node, cursors)
-        notice.waiting[node.rank] = node
+    def _wake(self, activity: Activity, notice: Notice, trail: Trail) -> None:
+        activity.trail.follow(trail)
+        answer: Any = self._collect(activity, self.next_round) if isinstance(notice, Round) else self.read(activity)
+        if answer is not PENDING:
+            if isinstance(request := activity.waiting, Select):
+                answer = Ready([type(option) for option in request.options].index(Read), answer)
+            activity.resume(answer)
+
+    def _collect(self, activity: Activity, cursors: dict[Hashable, Any]) -> object:
+        node = activity.node
+        while (notice := cursors[node.name]).everywhere or node.rank in notice.reached:
+            cursors[node.name] = notice.successor()
+            if node.rank not in notice.missed:
+                node.round = max(node.round, notice.round)
+                return notice.value
+            if isinstance(notice, Round):
+                return Posts({})
+        notice.waiting[node.rank] = activity
         return PENDING
-
-    @staticmethod
-    def _take(node: Endpoint, cursors: dict[Hashable, Any]) -> object:
-        notice = cursors[node.name]
-        cursors[node.name] = notice.successor()
-        node.round = max(node.round, notice.round)
-        return notice.value

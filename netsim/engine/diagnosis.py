@@ -7,12 +7,13 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from _fastcore.messaging import Endpoint, Receive
-from netsim.engine.node import Exchange, Read
+from _fastcore.messaging import Activity
+from netsim.engine.requests import Exchange, Read, Receive, Select, Sleep, Step, Task
 from netsim.errors import listing
 from netsim.topology.units import spell
 
 _SHOWN = 12
+_WAITS: dict[type, str] = {Read: "for a post on the blackboard", Sleep: "for a timer", Task: "for another activity"}
 _ENGINE = str(Path(__file__).parent)
 _LIBRARIES = (str(Path(__file__).parents[1]), *(sysconfig.get_path(name) for name in ("stdlib", "purelib")))
 
@@ -31,16 +32,17 @@ def raised_at(error: BaseException) -> str:
     return users_line([(frame.filename, frame.lineno or 0) for frame in traceback.extract_tb(error.__traceback__)])
 
 
-def exception_report(node: Endpoint, error: BaseException) -> str:
+def exception_report(activity: Activity, error: BaseException) -> str:
+    node = activity.node
     return (
-        f"node {node.name!r} failed at time {spell(node.now, 'time')}, in phase {node.phase_name!r}: "
-        f"{type(error).__name__}: {error}\n  {raised_at(error) or suspended_at(node)}"
+        f"node {node.name!r} failed at time {spell(node.now, 'time')}, in phase {activity.phase.name!r}: "
+        f"{type(error).__name__}: {error}\n  {raised_at(error) or suspended_at(activity)}"
     )
 
 
-def suspended_at(node: Endpoint) -> str:
+def suspended_at(activity: Activity) -> str:
     frames = []
-    generator: Any = node.generator
+    generator: Any = activity.generator
     while getattr(generator, "gi_frame", None):
         frames.append((generator.gi_code.co_filename, generator.gi_frame.f_lineno))
         generator = generator.gi_yieldfrom
@@ -48,35 +50,38 @@ def suspended_at(node: Endpoint) -> str:
 
 
 def waiting_report(
-    live: Iterable[Endpoint],
+    live: Iterable[Activity],
     crashed: Mapping[Hashable, float],
     finished: Collection[Hashable],
-    missing: Callable[[Hashable], tuple[Hashable, ...]],
+    missing: Callable[[Activity], tuple[Hashable, ...]],
 ) -> str:
     """Who waits for whom. Nodes that wait for the same thing at the same line share a row.
 
-    `missing` gives the speakers for whom a node's blackboard round still waits: one tuple for each round.
+    `missing` gives the nodes for whom a step or a blackboard round still waits; for the latter, one tuple a round.
     """
 
     def state(name: Hashable) -> str:
         return f"{name!r}" + (" (crashed)" if name in crashed else " (finished)" if name in finished else "")
 
-    def wanted(node: Endpoint) -> str:
-        if isinstance(request := node.waiting, Receive):
-            return "waits for a message from " + (
-                "any node" if request.source is None else f"node {state(request.source)}"
-            )
+    def wanted(activity: Activity, request: object) -> str:
+        if isinstance(request, Receive):
+            return f"for a message from {'any node' if request.source is None else f'node {state(request.source)}'}"
         if isinstance(request, Exchange):
-            if id(speakers := missing(node.name)) not in rounds:
+            if id(speakers := missing(activity)) not in rounds:
                 rounds[id(speakers)] = f" for {listing(map(state, speakers))}" if speakers else ""
-            return f"waits in a blackboard round{rounds[id(speakers)]}"
-        return "waits for a post on the blackboard" if isinstance(request, Read) else "is running"
+            return f"in a blackboard round{rounds[id(speakers)]}"
+        if isinstance(request, Step):
+            return "in a step" + (f" for {listing(map(state, late))}" if (late := missing(activity)) else "")
+        if isinstance(request, Select):
+            return " or ".join(wanted(activity, option) for option in request.options)
+        return _WAITS.get(type(request), "")
 
     groups: dict[tuple[str, str, str], list[Hashable]] = {}
     rounds: dict[int, str] = {}
-    for node in live:
-        key = wanted(node), node.phase_name, suspended_at(node)
-        groups.setdefault(key, []).append(node.name)
+    for activity in live:
+        what = wanted(activity, activity.waiting)
+        key = f"waits {what}" if what else "is running", activity.phase.name, suspended_at(activity)
+        groups.setdefault(key, []).append(activity.node.name)
     rows = [f"  node {name!r} crashed at time {spell(time, 'time')}" for name, time in list(crashed.items())[:_SHOWN]]
     for (what, phase, line), names in list(groups.items())[:_SHOWN]:
         who = f"node {names[0]!r}" if len(names) == 1 else f"each of nodes {listing(map(repr, names))}"

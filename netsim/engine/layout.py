@@ -1,6 +1,6 @@
 """The public facts of a run: who takes part, in which role, and how they are joined."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,10 @@ class Layout:
             raise InputError(f"{network.source}: every node is a router. Leave at least one as a site.")
         self.sites = tuple(name for name, spec in network.nodes.items() if spec.site)
         self.site_index = {name: index for index, name in enumerate(self.sites)}
+
+    @cached_property
+    def peer_index(self) -> dict[Hashable, int]:
+        return {name: index for index, name in enumerate(self.running)}
 
     @cached_property
     def router(self) -> Router:
@@ -55,21 +59,34 @@ class Layout:
                 children[above[name]].append(name)
         return above, {name: tuple(below) for name, below in children.items()}
 
+    def runs(self, name: Hashable) -> bool:
+        spec = self.network.nodes.get(name)
+        return spec is not None and (not spec.router or name == self.named)
+
+    def joins(self, first: Hashable, second: Hashable) -> bool:
+        """Whether the two are neighbors."""
+        return second != first and second in (self.rank if self.network.bus else self.network.links[first])
+
     def neighbors(self, name: Hashable) -> tuple[Hashable, ...]:
         if self.network.bus:
             return tuple(other for other in self.names if other != name)
         return tuple(self.network.links[name])
 
 
-def arrange(graph: Any, coordinator: Hashable | None, links: Mapping[str, Any] | None) -> Layout:
-    if isinstance(graph, Layout):
+def arrange(
+    graph: Any, coordinator: Hashable | None, links: Mapping[str, Any] | None, cuts: Iterable[Mapping[str, Any]] = ()
+) -> Layout:
+    if isinstance(graph, Layout) and not cuts:
         return graph
-    if isinstance(graph, Network):
-        if links:
-            raise InputError("links: a Network's values are already settled. Pass a networkx graph instead.")
+    if isinstance(graph, Layout | Network):
+        if links or cuts or isinstance(graph, Layout):
+            key = "links" if links else "cuts"
+            raise InputError(f"{key}: a Network's values are already settled. Pass a networkx graph instead.")
         network = graph
     else:
         network = Network.of(graph, links)
         coordinator = graph.graph.get("coordinator") if coordinator is None else coordinator
+    for index, cut in enumerate(cuts):
+        network.cut(cut, f"cuts.{index}")
     network.require_connected()
     return Layout(network, coordinator)

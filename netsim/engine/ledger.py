@@ -1,24 +1,42 @@
 """What a run cost."""
 
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+from _fastcore.events import Parcel, Phase, Trail
+from netsim import limits
 
 PARTS = ("propagation", "transmission", "queueing", "computing")
-ALL_PARTS = (*PARTS, "window")  # the last only under a transport that has windows
+ALL_PARTS = (*PARTS, "window", "waiting")  # the last two only under a transport that has windows, and after timers
 EDGE_COLUMNS = ("source", "target", "bits", "messages", "rounds", "busy")
 PHASE_COLUMNS = ("phase", "bits", "messages", "rounds", "start", "end", *PARTS)
+METRIC_COLUMNS = ("node", "time", "name", "value")
+KIND_COLUMNS = ("kind", "bits", "messages", "rounds", "dropped")
+DOWNTIME_COLUMNS = ("node", "crash", "restart")
 FIGURES = ("bits", "link_bits", "rounds", "messages", "time")
+EMPTY_MESSAGES = "Empty messages count no bits"
 
 Record = dict[str, Any]
+
+
+class Metric(NamedTuple):
+    node: Hashable
+    time: float
+    name: str
+    value: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
     """`bits` is payload from end to end, and `link_bits` all that crossed any link.
 
-    `critical_path` splits `time` along the chain of events that ended last. `crashed` gives the time at which each
-    crashed node stopped; such a node has no entry in `outputs`. `warnings` says where the `transport` may mislead.
+    `critical_path` splits `time` along the chain of events that ended last. `crashed` gives, for each node that was
+    down at the end, when it crashed. `outputs` has what each node's protocol returned, if it did. `ended` is
+    "finished", "time" or "quiet", and `unfinished` names the nodes that were up then and had never returned.
+    `drops` counts the messages that did not arrive, by cause. `warnings` says where the
+    figures may mislead.
     """
 
     bits: int
@@ -35,11 +53,38 @@ class Run:
     port_records: list[Record] = field(default_factory=list, repr=False)
     transport: str = "messages"
     warnings: list[str] = field(default_factory=list)
+    ended: str = "finished"
+    unfinished: tuple[Hashable, ...] = field(default=(), repr=False)
+    drops: dict[str, int] = field(default_factory=dict)
+    duplicated: int = field(default=0, repr=False)
+    downtime_records: list[Record] = field(default_factory=list, repr=False)
+    kind_records: list[Record] = field(default_factory=list, repr=False)
+    metric_records: list[Metric] = field(default_factory=list, repr=False)
+
+    @property
+    def dropped(self) -> int:
+        """How many messages did not arrive. They still count in `messages` and `bits`."""
+        return sum(self.drops.values())
+
+    @property
+    def metrics(self) -> Any:
+        """A pandas table of all that nodes recorded: `node`, `time`, `name` and `value`."""
+        return _table(self.metric_records, METRIC_COLUMNS)
+
+    @property
+    def kinds(self) -> Any:
+        """A pandas table with a row for each kind that messages were labelled with."""
+        return _table(self.kind_records, KIND_COLUMNS)
+
+    @property
+    def downtimes(self) -> Any:
+        """A pandas table with a row for each crash: `node`, `crash` and `restart`, if there was one."""
+        return _table(self.downtime_records, DOWNTIME_COLUMNS)
 
     @property
     def edges(self) -> Any:
         """A pandas table with a row for each direction of each edge, or one row for the bus."""
-        return _table(self.edge_records, EDGE_COLUMNS)
+        return _table(self.edge_records, tuple(self.edge_records[0]) if self.edge_records else EDGE_COLUMNS)
 
     @property
     def phases(self) -> Any:
@@ -52,7 +97,62 @@ class Run:
         return sorted(used, key=lambda record: (-record["busy"], -record["bits"]))[:count]
 
 
-def _table(records: list[Record], columns: tuple[str, ...]) -> Any:
+class Ledger:
+    """What is counted while a run goes on, beside the links' own counts."""
+
+    def __init__(self) -> None:
+        self.phases: dict[str, Phase] = {}
+        self.kinds: dict[str, Phase] = {}
+        self.drops: Counter[str] = Counter()
+        self.metrics: list[Metric] = []
+
+    def phase(self, name: str) -> Phase:
+        if name not in self.phases:
+            self.phases[name] = Phase(name)
+        return self.phases[name]
+
+    def kind(self, name: str) -> Phase:
+        if not isinstance(name, str):
+            raise TypeError(f'a kind is a label such as kind="ack", not {name!r}')
+        if name not in self.kinds:
+            self.kinds[name] = Phase(name)
+        return self.kinds[name]
+
+    def record(self, node: Hashable, time: float, name: str, value: float) -> None:
+        if len(self.metrics) >= limits.RECORDS:
+            raise ValueError(f"the nodes have made {limits.RECORDS:,} records, which is the limit. Record less often.")
+        self.metrics.append(Metric(node, time, name, value))
+
+    def drop(self, parcel: Parcel, cause: str) -> None:
+        self.drops[cause] += 1
+        if parcel.kind is not None:
+            parcel.kind.dropped += 1
+
+    def phase_records(self, last: Trail, parts: Sequence[str]) -> list[Record]:
+        """Each phase in which anything happened, with its share of the critical path, which ends at `last`."""
+        shares, records = last.by_phase(), list[Record]()
+        for phase in self.phases.values():
+            share = dict(zip(ALL_PARTS, shares.get(phase.name, (0.0,) * len(ALL_PARTS)), strict=True))
+            if phase.rounds or phase.end or any(share.values()):
+                counts = {"phase": phase.name, "bits": phase.bits, "messages": phase.messages, "rounds": phase.rounds}
+                times = {"start": min(phase.start, phase.end), "end": phase.end}
+                records.append(counts | times | {part: share[part] for part in parts})
+        return sorted(records, key=lambda record: record["start"])
+
+    def kind_records(self) -> list[Record]:
+        return [
+            {"kind": name} | {column: getattr(kind, column) for column in KIND_COLUMNS[1:]}
+            for name, kind in self.kinds.items()
+        ]
+
+
+def empty_messages(count: int) -> list[str]:
+    """A warning, if there were any."""
+    cause = f"yet their number, order and timing can tell a node something. This run sent {count:,}"
+    return [f"{EMPTY_MESSAGES}, {cause}. Give each at least one bit."] * bool(count)
+
+
+def _table(records: Sequence[Any], columns: tuple[str, ...]) -> Any:
     import pandas as pd
 
-    return pd.DataFrame(records, columns=list(columns))
+    return pd.DataFrame(list(records), columns=list(columns))

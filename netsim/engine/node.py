@@ -1,16 +1,18 @@
 """All that a protocol can see and do."""
 
-from collections.abc import Generator, Hashable, Iterable, Iterator
+import inspect
+import math
+from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from _fastcore.messaging import Receive
 from netsim.engine.layout import Layout
-from netsim.errors import suggestion
+from netsim.engine.requests import Compute, Exchange, Read, Receive, Select, Sleep, Step, Task
+from netsim.errors import listing, suggestion
 from netsim.topology.units import quantity
 from netsim.wire import Bits
 
@@ -18,23 +20,8 @@ T = TypeVar("T")
 Process = Generator[Any, Any, T]  # a protocol, or a part of one that is called with `yield from`
 
 FIRST_PHASE = "main"
+_LARGEST_RECORD = math.sqrt(np.finfo(float).max) / 2**32  # so that sums of squares stay finite
 _ANY_MESSAGE = Receive()
-
-
-@dataclass(slots=True)
-class Compute:
-    seconds: float
-
-
-@dataclass(slots=True)
-class Read:
-    timeout: float | None
-
-
-@dataclass(slots=True)
-class Exchange:
-    payload: Bits | None
-    speakers: tuple[Hashable, ...] | None
 
 
 class Outlet(Protocol):
@@ -45,13 +32,38 @@ class Outlet(Protocol):
     @property
     def now(self) -> float: ...
 
-    def send(self, target: Hashable, payload: Bits) -> None: ...
+    def send(self, target: Hashable, payload: Bits, direct: bool, kind: str | None) -> None: ...
 
-    def post(self, payload: Bits) -> None: ...
+    def post(self, payload: Bits, kind: str | None) -> None: ...
+
+    def record(self, name: str, value: float) -> None: ...
+
+    def spawn(self, generator: Generator[Any, Any, Any]) -> Any:
+        """Start an activity, and return what `cancel` takes."""
+
+    def cancel(self, activity: Any) -> None: ...
+
+
+def random_stream(seed: int, rank: int, restarts: int) -> np.random.SeedSequence:
+    """A node's own. After a restart it draws other numbers than before."""
+    return np.random.SeedSequence(seed, spawn_key=(4, rank, restarts) if restarts else (0, rank))
 
 
 class Node:
-    """One participant. `send` and `post` act at once; the other actions are requests, which the protocol yields."""
+    """One participant. `send`, `post`, `record` and `spawn` act at once; the protocol yields the other actions.
+
+    `storage` is a dictionary that survives a crash, and `restarts` counts how often this node has been started again.
+
+    >>> import networkx as nx, netsim
+    >>> def count_starts(node):
+    ...     node.storage["starts"] = node.storage.get("starts", 0) + 1
+    ...     yield node.sleep("5 s")
+    ...     return node.storage["starts"], node.now
+    >>> graph = nx.path_graph(2)
+    >>> graph.nodes[1].update(crash="1 s", restart="2 s")
+    >>> netsim.simulate(graph, count_starts).outputs
+    {0: (1, 5.0), 1: (2, 7.0)}
+    """
 
     def __init__(self, outlet: Outlet, layout: Layout, seed: int, name: Hashable, input: Any, params: Any) -> None:
         self._outlet, self._layout, self._seed = outlet, layout, seed
@@ -60,6 +72,8 @@ class Node:
         self.params = params
         self.sites: tuple[Any, ...] = layout.sites
         self.site_index = layout.site_index.get(name)
+        self.storage: dict[Any, Any] = {}
+        self.restarts = 0
 
     @property
     def now(self) -> float:
@@ -69,11 +83,32 @@ class Node:
     @cached_property
     def rng(self) -> np.random.Generator:
         """This node's private random stream."""
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(0, self._layout.rank[self.name])))
+        return np.random.default_rng(random_stream(self._seed, self._layout.rank[self.name], self.restarts))
 
     @cached_property
     def neighbors(self) -> tuple[Any, ...]:
         return self._layout.neighbors(self.name)
+
+    @property
+    def peers(self) -> tuple[Any, ...]:
+        """All nodes that run the protocol, this one included, in name order. Routers are left out."""
+        return self._layout.running
+
+    @property
+    def peer_index(self) -> int:
+        """This node's place among `peers`."""
+        return self._layout.peer_index[self.name]
+
+    def runs(self, name: Hashable) -> bool:
+        """Whether a node is among `peers`.
+
+        >>> import networkx as nx, netsim
+        >>> graph = nx.path_graph(3)
+        >>> graph.nodes[1]["router"] = True
+        >>> netsim.simulate(graph, lambda node: (node.runs(1), node.peers, node.peer_index)).outputs[2]
+        (False, (0, 2), 1)
+        """
+        return self._layout.runs(name)
 
     @property
     def graph(self) -> Any:
@@ -94,7 +129,7 @@ class Node:
 
     @property
     def current_phase(self) -> str:
-        """The name under which this node's messages are counted. It can be assigned to."""
+        """The name under which this activity's messages are counted. It can be assigned to."""
         return self._outlet.phase_name
 
     @current_phase.setter
@@ -108,11 +143,25 @@ class Node:
         yield  # an exception leaves the phase as it was, for the report
         self.current_phase = outer
 
-    def send(self, target: Hashable, payload: Bits) -> None:
-        """Send Bits to any node. Never blocks. A message to oneself is free."""
+    def send(self, target: Hashable, payload: Bits, direct: bool = False, kind: str | None = None) -> None:
+        """Send Bits to any node, by the best route. Never blocks. A message to oneself is free.
+
+        With `direct`, the target must be a neighbor, and the message takes that very edge. `kind` labels it in traces
+        and in `run.kinds`; the receiver does not see it.
+
+        >>> import networkx as nx, netsim
+        >>> def greet(node):
+        ...     if node.name == 0:
+        ...         node.send(1, netsim.Bits(b"!"), direct=True, kind="hello")
+        >>> graph = nx.complete_graph(3)
+        >>> graph.edges[0, 1]["latency"] = "1 s"
+        >>> run = netsim.simulate(graph, greet)
+        >>> round(run.time), run.kinds["kind"].tolist()
+        (1, ['hello'])
+        """
         if type(payload) is not Bits:
             raise _not_bits("message", payload)
-        self._outlet.send(target, payload)
+        self._outlet.send(target, payload, direct, kind)
 
     def recv(self, source: Hashable | None = None, timeout: float | str | None = None) -> Receive:
         """Yield this for the next Message, from `source` if given. After `timeout` seconds it gives None."""
@@ -121,6 +170,112 @@ class Node:
         if source is not None and source not in self._layout.rank:
             raise ValueError(f"there is no node {source!r} to receive from. {suggestion(source, self._layout.names)}")
         return Receive(source, _seconds(timeout))
+
+    def step(
+        self, messages: Mapping[Any, Bits] | None = None, limit: int | None = None, kind: str | None = None
+    ) -> Step:
+        """Yield this for one synchronous round over the edges. It gives {neighbor: bits}, of those that spoke.
+
+        `messages` has at most one for each neighbor, and silence is free. The round ends once every neighbor that still
+        runs has taken its step, and what it sent has come or been lost. `limit` is the most bits for an edge, as in the
+        CONGEST model.
+
+        >>> import networkx as nx, netsim
+        >>> def count_neighbors(node):
+        ...     inbox = yield node.step({other: netsim.Bits(b"!") for other in node.neighbors}, limit=8)
+        ...     return len(inbox)
+        >>> netsim.simulate(nx.path_graph(3), count_neighbors).outputs
+        {0: 1, 1: 2, 2: 1}
+        """
+        if not isinstance(messages, Mapping | None):
+            raise TypeError(f"step takes a dictionary like {{neighbor: bits}}, not {type(messages).__name__}")
+        if not (limit is None or (isinstance(limit, Real) and limit >= 0)):
+            raise ValueError(f"a step's limit is a number of bits, such as limit=32, not {limit!r}")
+        for neighbor, payload in (messages or {}).items():
+            if type(payload) is not Bits:
+                raise _not_bits("message", payload)
+            if not self._layout.joins(self.name, neighbor):
+                raise ValueError(
+                    f"no edge joins node {self.name!r} to {neighbor!r}. Use node.send for other nodes, or choose from "
+                    f"node.neighbors: {listing(map(repr, self.neighbors))}."
+                )
+            if not self._layout.runs(neighbor):
+                raise ValueError(f"node {neighbor!r} is a router, and takes no steps. Leave it out, or make it a site.")
+            if limit is not None and len(payload) > limit:
+                raise ValueError(
+                    f"the edge {self.name!r} → {neighbor!r} would carry {len(payload):,} bits in one round, over the "
+                    f"limit of {limit:,}. Spread the message over several rounds, or raise the limit."
+                )
+        return Step(dict(messages or {}), kind)
+
+    def sleep(self, time: float | str) -> Sleep:
+        """Yield this to wait for a time: in seconds, or as text with a unit. Messages meanwhile stay in the inbox.
+
+        >>> import networkx as nx, netsim
+        >>> def nap(node):
+        ...     yield node.sleep("250 ms")
+        >>> netsim.simulate(nx.path_graph(2), nap).critical_path["waiting"]
+        0.25
+        """
+        return Sleep(quantity(time, "time"))
+
+    def select(self, *options: Receive | Read | Sleep) -> Select:
+        """Yield this to wait for the first of some `recv`s, a `read` and some `sleep`s. The others take nothing.
+
+        It gives (which, value): the position of that request, and its Message, or None for a timer. Of several that are
+        ready at once, the earliest in the list is taken.
+
+        >>> import networkx as nx, netsim
+        >>> def first(node):
+        ...     if node.name == 0:
+        ...         node.post(netsim.Bits(b"!"))
+        ...     which, value = yield node.select(node.recv(), node.read(), node.sleep("1 s"))
+        ...     return which, value.source
+        >>> netsim.simulate(nx.path_graph(2), first).outputs[1]
+        (1, 0)
+        """
+        if not options or not all(isinstance(option, Receive | Read | Sleep) for option in options):
+            raise TypeError("select takes node.recv(), node.read() and node.sleep(time), not yielded, as its arguments")
+        if any(getattr(option, "timeout", None) is not None for option in options):
+            raise ValueError("inside select, give node.sleep(time) as one more option, in place of a timeout")
+        return Select(options)
+
+    def spawn(self, generator: Generator[Any, Any, Any]) -> Task:
+        """Start a second activity at this node, as soon as this one waits. Yield the Task to wait for its result.
+
+        Activities share the inbox: a message goes to the one that has waited longest for it. Each has its own phase. An
+        activity goes on after the protocol has returned, until it ends or is cancelled; a crash ends them all.
+
+        >>> import networkx as nx, netsim
+        >>> def both(node):
+        ...     def wait(seconds):
+        ...         yield node.sleep(seconds)
+        ...         return seconds
+        ...     tasks = [node.spawn(wait(2)), node.spawn(wait(3))]
+        ...     return (yield tasks[0]) + (yield tasks[1]), node.now
+        >>> netsim.simulate(nx.path_graph(1), both).outputs
+        {0: (5, 3.0)}
+        """
+        if not inspect.isgenerator(generator) or inspect.getgeneratorstate(generator) != inspect.GEN_CREATED:
+            raise TypeError(
+                f"spawn takes a new generator, not {generator!r}. Call a function that yields: node.spawn(f(node))"
+            )
+        return Task(generator, self._outlet.spawn, self._outlet.cancel)
+
+    def record(self, name: str, value: float) -> None:
+        """Note a number, with this node's name and the time, for `run.metrics`. It costs nothing, and no node sees it.
+
+        >>> import networkx as nx, netsim
+        >>> def degree(node):
+        ...     node.record("degree", len(node.neighbors))
+        >>> netsim.simulate(nx.path_graph(3), degree).metrics["value"].tolist()
+        [1, 2, 1]
+        """
+        if not isinstance(name, str) or not name:
+            raise TypeError(f'record takes a name and then a number, like record("decided", node.now), not {name!r}')
+        if not isinstance(value, Real | np.bool_) or not abs(value) < _LARGEST_RECORD:
+            raise ValueError(f"record takes one finite number, not {value!r:.60}. Return other things as the output.")
+        self._outlet.record(name, int(value) if isinstance(value, Integral | np.bool_) else float(value))
 
     def compute(self, seconds: float | str) -> Compute:
         """Yield this to spend simulated time."""
@@ -133,17 +288,19 @@ class Node:
         rate = self._layout.network.nodes[self.name].compute_rate
         return Compute(operations / rate if rate else 0.0)
 
-    def post(self, payload: Bits) -> None:
+    def post(self, payload: Bits, kind: str | None = None) -> None:
         """Write on the blackboard, outside any schedule. The post pays for its author's id."""
         if type(payload) is not Bits:
             raise _not_bits("post", payload)
-        self._outlet.post(payload)
+        self._outlet.post(payload, kind)
 
     def read(self, timeout: float | str | None = None) -> Read:
         """Yield this for the next Message that any node has posted, this one included; None after `timeout`."""
         return Read(_seconds(timeout))
 
-    def exchange(self, payload: Bits | None = None, speakers: Iterable[Hashable] | None = None) -> Exchange:
+    def exchange(
+        self, payload: Bits | None = None, speakers: Iterable[Hashable] | None = None, kind: str | None = None
+    ) -> Exchange:
         """Yield this to take part in the next round on the blackboard. It gives the round's Posts.
 
         With `speakers`, an agreed schedule, exactly those nodes post, and no ids are sent. Without it the round is
@@ -151,7 +308,7 @@ class Node:
         """
         if payload is not None and type(payload) is not Bits:
             raise _not_bits("post", payload)
-        return Exchange(payload, None if speakers is None else tuple(speakers))
+        return Exchange(payload, None if speakers is None else tuple(speakers), kind)
 
 
 def _seconds(timeout: float | str | None) -> float | None:

@@ -4,21 +4,20 @@ The recording and each replay run in separate forks of this process, so that wha
 closure or a shared object is not there for another to find.
 """
 
-import os
-import pickle
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from netsim import limits
+from netsim.engine.isolation import CAN_FORK, FileWatch, hide_other_inputs, in_fork
 from netsim.engine.layout import arrange
+from netsim.engine.ledger import EMPTY_MESSAGES
 from netsim.engine.runtime import Program
-from netsim.engine.runtimes.replayed import Recording, Replay
+from netsim.engine.runtimes.replayed import Log, Recording, Replay
+from netsim.engine.runtimes.simulated import Until
 from netsim.errors import ReplayError
 from netsim.network import DEFAULT_TRANSPORT
-
-T = TypeVar("T")
 
 
 def check_replay(
@@ -34,40 +33,42 @@ def check_replay(
     nodes: Iterable[Hashable] | None = None,
     transport: str = DEFAULT_TRANSPORT,
     handshake: bool = False,
+    until: Until = None,
+    cuts: Iterable[Mapping[str, Any]] = (),
+    clock: bool = True,
 ) -> None:
-    """Raise ReplayError unless every node, or each of `nodes`, replays. The other arguments are `simulate`'s."""
-    layout, inputs = arrange(graph, coordinator, links), inputs or {}
+    """Raise ReplayError unless every node, or each of `nodes`, replays. The other arguments are `simulate`'s.
+
+    Timing can carry information for no bits. With `clock=False`, a node fails if it reads the time or sets a timer.
+    Empty messages bring a UserWarning.
+
+    >>> import networkx as nx, netsim
+    >>> secrets = {0: 7, 1: 8}
+    >>> netsim.check_replay(nx.path_graph(2), lambda node: node.input, inputs=secrets)
+    >>> netsim.check_replay(nx.path_graph(2), lambda node: secrets[0], inputs=secrets)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    netsim.errors.ReplayError: node 1 does not replay, ...
+    """
+    layout, given = arrange(graph, coordinator, links, cuts), inputs or {}
     chosen = layout.running if nodes is None else [layout.network.find(name, "nodes") for name in nodes]
-    logs = _in_fork(lambda: Recording(layout, seed, max_events, transport, handshake).run(protocol, inputs, params))
+
+    def record() -> tuple[dict[Hashable, Log], list[str]]:
+        recording = Recording(layout, seed, max_events, transport, handshake, until)
+        files = FileWatch(lambda: recording.running) if CAN_FORK else None
+        logs = recording.run(protocol, given, params)
+        if files and files.finding:
+            raise ReplayError(f"{files.finding}, so it does not replay from its inbox. Send that as a message.")
+        return logs, recording.warnings
+
+    def replay(name: Hashable) -> None:
+        if CAN_FORK:
+            hide_other_inputs(given, name, params)
+        Replay(layout, seed, {name: logs[name]}, clock).run(protocol, given, params)
+
+    logs, found = in_fork(record)
+    for warning in found:
+        if warning.startswith(EMPTY_MESSAGES):
+            warnings.warn(warning, stacklevel=2)
     for name in chosen:
         if name in logs:
-            _in_fork(partial(Replay(layout, seed, {name: logs[name]}).run, protocol, inputs, params))
-
-
-def _in_fork(task: Callable[[], T]) -> T:
-    if not hasattr(os, "fork"):
-        return task()
-    reading, writing = os.pipe()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # numpy's BLAS has threads, and handles a fork itself
-        child = os.fork()
-    if child == 0:
-        try:
-            with os.fdopen(writing, "wb") as pipe:
-                try:
-                    pipe.write(pickle.dumps((task(), None)))
-                except Exception as error:
-                    pipe.write(pickle.dumps((None, error)))
-        finally:
-            os._exit(0)
-    os.close(writing)
-    with os.fdopen(reading, "rb") as source:
-        reply = source.read()
-    os.waitpid(child, 0)
-    if not reply:
-        raise ReplayError("the process that ran the protocol ended without a result")
-    result: T
-    result, failure = pickle.loads(reply)  # written by our own child, never read from a file
-    if failure:
-        raise failure
-    return result
+            in_fork(partial(replay, name))

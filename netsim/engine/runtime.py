@@ -17,7 +17,7 @@ Program = Callable[[Node], Any]
 
 class Runtime(ABC, Generic[T]):
     """Gives each node that it runs an Outlet, for what acts at once, and answers each request that the node yields:
-    Receive, Read, Exchange and Compute.
+    those in `requests`.
     """
 
     def __init__(self, layout: Layout, seed: int) -> None:
@@ -30,6 +30,12 @@ class Runtime(ABC, Generic[T]):
 
     def make_node(self, outlet: Outlet, name: Hashable, inputs: Mapping[Any, Any], params: Any) -> Node:
         return Node(outlet, self.layout, self.seed, name, inputs.get(name), params)
+
+    def remake_node(self, outlet: Outlet, old: Node) -> Node:
+        """A node after a restart, with nothing of its past but its storage."""
+        node = self.make_node(outlet, old.name, {old.name: old.input}, old.params)
+        node.storage, node.restarts = old.storage, old.restarts + 1
+        return node
 
 
 def begin(protocol: Program, node: Node) -> Any:

@@ -1,6 +1,6 @@
 """One run of a protocol on a network."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from netsim import limits
 from netsim.engine.layout import arrange
 from netsim.engine.ledger import Run
 from netsim.engine.runtime import Program, begin
-from netsim.engine.runtimes.simulated import Progress, Simulation
+from netsim.engine.runtimes.simulated import Progress, Simulation, Until
 from netsim.engine.trace import Trace
 from netsim.files.output import staged
 from netsim.network import DEFAULT_TRANSPORT
@@ -31,19 +31,32 @@ def simulate(
     progress: Progress | None = None,
     transport: str = DEFAULT_TRANSPORT,
     handshake: bool = False,
+    until: Until = None,
+    cuts: Iterable[Mapping[str, Any]] = (),
 ) -> Run:
     """Run the generator function `protocol` at every node of a connected networkx graph, routers aside.
 
     `inputs` maps a node's name to its private `node.input`; `params` is every node's `node.params`. `links` holds
     attributes for the links that do not state their own, such as {"latency": "5 ms", "loss": 0.01}. `trace` names a
-    file for Perfetto, and `progress` is called now and then with a line of status. `transport` is "messages" or
-    "tcp", whose connections are open already unless `handshake` is set.
+    file for Perfetto, and `progress` is called now and then with a line of status. `transport` is "messages",
+    "datagram" or "tcp", whose connections are open already unless `handshake` is set. `until` is a time at which to end
+    the run, or "quiet"; with either, nodes that wait when nothing more can happen are no deadlock. `cuts` part nodes
+    from the rest, like [{"nodes": [0, 1], "start": "1 s", "end": "2 s"}].
+
+    >>> import networkx as nx, netsim
+    >>> def listen(node):
+    ...     node.send(1 - node.name, netsim.Bits(b"!"))
+    ...     while True:
+    ...         yield node.recv()
+    >>> run = netsim.simulate(nx.path_graph(2), listen, until="quiet")
+    >>> run.ended, run.bits
+    ('quiet', 16)
     """
-    layout, tracer = arrange(graph, coordinator, links), None
+    layout, tracer = arrange(graph, coordinator, links, cuts), None
     with ExitStack() as stack:
         if trace is not None:
             stage = stack.enter_context(staged(Path(trace).parent))
             tracer = Trace(stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8")))
             stack.callback(tracer.close)
-        simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer)
+        simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer, until)
         return simulation.run(protocol, inputs or {}, params)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Hashable
 from typing import Any, TextIO
 
+from _fastcore.events import Parcel
 from _fastcore.links import Link
 
 _LINKS, _NODES = 1, 2  # the two "processes"; each link and each node is a "thread"
@@ -17,11 +18,15 @@ class Trace:
         file.write(json.dumps({"ph": "M", "pid": _LINKS, "name": "process_name", "args": {"name": "Links"}}))
         self._write(ph="M", pid=_NODES, name="process_name", args={"name": "Nodes"})
 
-    def transmission(
-        self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str
-    ) -> None:
-        details = {"bits": bits, "round": round, "arrival_us": arrival * 1e6}
-        self._span(_LINKS, link, f"{link.source} → {link.target}", phase, start, end, details)
+    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None:
+        details = {"bits": bits, "round": parcel.round, "arrival_us": arrival * 1e6} | _labels(parcel)
+        name = (parcel.kind or parcel.trail.phase).name
+        self._span(_LINKS, link, f"{link.source} → {link.target}", name, start, end, details)
+
+    def drop(self, sender: Hashable, time: float, parcel: Parcel, cause: str) -> None:
+        track = self._track(_NODES, sender, str(sender))
+        details = {"bits": parcel.size, "cause": cause} | _labels(parcel)
+        self._write(ph="i", s="t", pid=_NODES, tid=track, name="dropped", ts=round(time * 1e9) / 1e3, args=details)
 
     def computation(self, node: Hashable, start: float, end: float, phase: str) -> None:
         self._span(_NODES, node, str(node), phase, start, end, {})
@@ -29,14 +34,21 @@ class Trace:
     def close(self) -> None:
         self.file.write("\n]}\n")
 
-    def _span(self, group: int, key: Hashable, track: str, name: str, start: float, end: float, args: Any) -> None:
+    def _track(self, group: int, key: Hashable, name: str) -> int:
         if (group, key) not in self.tracks:
             self.tracks[group, key] = len(self.tracks) + 3
-            self._write(ph="M", pid=group, tid=self.tracks[group, key], name="thread_name", args={"name": track})
+            self._write(ph="M", pid=group, tid=self.tracks[group, key], name="thread_name", args={"name": name})
+        return self.tracks[group, key]
+
+    def _span(self, group: int, key: Hashable, track: str, name: str, start: float, end: float, args: Any) -> None:
         # Whole nanoseconds, which is what Perfetto keeps, so that back-to-back spans do not overlap.
         begin, finish = round(start * 1e9), round(end * 1e9)
-        tid = self.tracks[group, key]
+        tid = self._track(group, key, track)
         self._write(ph="X", pid=group, tid=tid, name=name, ts=begin / 1e3, dur=(finish - begin) / 1e3, args=args)
 
     def _write(self, **event: Any) -> None:
         self.file.write(",\n" + json.dumps(event))
+
+
+def _labels(parcel: Parcel) -> dict[str, Any]:
+    return {} if parcel.kind is None else {"kind": parcel.kind.name, "phase": parcel.trail.phase.name}

@@ -60,13 +60,18 @@ class Fabric:
     def specs_along(self, route: Route) -> list[LinkSpec]:
         return [self.network.bus or self.network.links[link.source][link.target] for link in route.links]
 
-    def edge_loads(self) -> Iterator[dict[str, Any]]:
-        """The bus, or each direction of each edge."""
+    def edge_loads(self, drops: bool = False) -> Iterator[dict[str, Any]]:
+        """The bus, or each direction of each edge; with `drops`, also the messages that were lost there."""
+
+        def load(source: Hashable, target: Hashable, link: Link | None) -> dict[str, Any]:
+            record = _load(source, target, link)
+            return record | {"dropped": link.dropped if link else 0} if drops else record
+
         if self.bus:
-            yield _load(BUS, BUS, self.bus)
+            yield load(BUS, BUS, self.bus)
         for start, out in self.network.links.items():
             for end in out:
-                yield _load(start, end, self.links.get((self.rank[start], self.rank[end])))
+                yield load(start, end, self.links.get((self.rank[start], self.rank[end])))
 
     def port_loads(self) -> Iterator[dict[str, Any]]:
         yield from (_load(self.names[rank], ALL_LINKS, port) for rank, port in self.up.items())

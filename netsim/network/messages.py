@@ -38,7 +38,7 @@ class Messages(Transport):
         return Link(source, target, spec.latency, spec.bandwidth, spec.header, faults)
 
     def warnings(self) -> list[str]:
-        found, time, estimate, forwarder = [], self.clock.end, self.clock.estimate, self.forwarder
+        found, time, estimate, forwarder = super().warnings(), self.clock.end, self.clock.estimate, self.forwarder
         if forwarder.worst_ratio > MUCH_FASTER and forwarder.worst_backlog > NOTABLE_BACKLOG * time:
             name, rate = self.fabric.names[forwarder.worst_node], self.intake[forwarder.worst_node]
             found.append(
@@ -51,8 +51,7 @@ class Messages(Transport):
                 f"{cause} this run about {spell(float(f'{estimate:.2g}'), 'time')} long, not {spell(time, 'time')}. "
                 'To simulate that, set topology.transport = "tcp".'
             )
-        specs = [spec for out in self.network.links.values() for spec in out.values()]
-        if self.handshake or any(spec and spec.buffer for spec in (*specs, self.network.bus)):
+        if self.handshake or any(spec.buffer for spec in self.network.link_specs()):
             key = "topology.handshake" if self.handshake else "A link's buffer"
             found.append(f'{key} has no effect on whole messages. Set topology.transport = "tcp".')
         return found

@@ -23,7 +23,8 @@ class Tcp(Transport):
     def __init__(self, network: Network, clock: Clock, seed: int, handshake: bool, trace: Tracer | None) -> None:
         self.special = False  # whether any link so far has a packet size of its own, or can lose a packet
         super().__init__(network, clock, seed, handshake, trace)
-        self.flows: dict[tuple[int, int, bool], Flow] = {}
+        self.flows: dict[tuple[int, int, bool, float], Flow] = {}
+        self.latest: dict[tuple[int, int, bool], Flow] = {}
         self.carry = Streams(clock, self.connect, trace).carry
 
     def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
@@ -34,10 +35,13 @@ class Tcp(Transport):
         header = 8 * HEADER if isinstance(spec.header, Unstated) else spec.header
         return Link(source, target, spec.latency, spec.bandwidth, header, hazards)
 
-    def connect(self, route: Route) -> Flow:
-        """A pair has one connection; and a second if the blackboard takes their own edge where routes go around it."""
+    def connect(self, route: Route, expires: float) -> Flow:
+        """A pair has one connection; and a second for their own edge, if that is used where routes go around it.
+
+        A connection `expires` at its sender's crash, and a restart brings a new one.
+        """
         direct = len(route.links) == 1
-        if flow := self.flows.get((route.start, route.end, direct)):
+        if flow := self.flows.get((route.start, route.end, direct, expires)):
             return flow
         back = self.fabric.reverse(route)
         segment, timeout = SEGMENT, 0.0
@@ -48,10 +52,12 @@ class Tcp(Transport):
             # Where no packet can be lost, a timeout could only be a mistake.
             if any(spec.loss or spec.buffer for spec in specs):
                 timeout = max(spec.retransmit_timeout or 0 for spec in specs) or LEAST_TIMEOUT
-        twin = self.flows.get((route.end, route.start, direct))
+        twin = self.latest.get((route.end, route.start, direct))
         closed = self.handshake and not (twin and twin.heard)
-        flow = Flow(route, back, segment, min(FIRST_WINDOW * segment, LAST_WINDOW), LAST_WINDOW, timeout, closed)
+        flow = Flow(
+            route, back, segment, min(FIRST_WINDOW * segment, LAST_WINDOW), LAST_WINDOW, timeout, closed, expires
+        )
         if twin:
             flow.twin, twin.twin = twin, flow
-        self.flows[route.start, route.end, direct] = flow
+        self.flows[route.start, route.end, direct, expires] = self.latest[route.start, route.end, direct] = flow
         return flow

@@ -14,13 +14,12 @@ from netsim.topology.links import LinkSpec
 
 
 class Tracer(Protocol):
-    def transmission(
-        self, link: Link, start: float, end: float, arrival: float, bits: int, round: int, phase: str
-    ) -> None: ...
+    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None: ...
 
 
 class Transport(ABC):
-    """Told to `carry` a parcel along a route of its `fabric`, it has the clock land the parcel when that has arrived.
+    """Told to `carry` a parcel along a route of its `fabric`, it has the clock land the parcel when that has arrived,
+    or lose it.
 
     It adds each delay to the parcel's trail, in one of its `parts`, and counts all bits on the links that they cross.
     """
@@ -32,6 +31,11 @@ class Transport(ABC):
         self.network, self.clock, self.seed, self.handshake, self.trace = network, clock, seed, handshake, trace
         self.fabric = Fabric(network, self.make_link)
 
+    @classmethod
+    def unreliable(cls, spec: LinkSpec) -> list[str]:
+        """The keys of a link that would make a protocol see messages lost, reordered or duplicated."""
+        return []
+
     @abstractmethod
     def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
         """One direction of a link, when it is first used. `key` tells it from all others."""
@@ -42,4 +46,6 @@ class Transport(ABC):
 
     def warnings(self) -> list[str]:
         """After the run, where its figures may mislead."""
+        if any(spec.duplicate for spec in self.network.link_specs()):
+            return ['`duplicate` on a link has no effect under this transport. Set topology.transport = "datagram".']
         return []

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
 from netsim.engine import Node
 from netsim.primitives.problem import Problem
 from netsim.protocols.lean import tuning
 from netsim.protocols.lean.portable import power
+from netsim.topology.units import bare_unit, quantity, written
+
+Seconds = Annotated[
+    float,
+    BeforeValidator(lambda value, info: quantity(value, "time", bare_unit(info.context))),
+    PlainSerializer(lambda value: written("time", value), return_type=str),
+]
 
 
 class Settings(BaseModel):

@@ -1,6 +1,7 @@
 """Everything that a scenario can name: for `netsim list`, and for the scenario reference."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel
@@ -8,9 +9,11 @@ from pydantic import BaseModel
 from netsim.data.builtin import BUILTIN
 from netsim.data.partitions import PARTITIONS
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.classic import CLASSICS
 from netsim.report import terminal
 from netsim.report.tables import Table
 from netsim.scenario import schema
+from netsim.scenario.checks import CHECKS
 from netsim.scenario.document import bundled, bundled_scenarios
 from netsim.topology.generators import GENERATORS
 
@@ -18,6 +21,7 @@ _SECTIONS: dict[str, tuple[type[BaseModel], dict[str, Any]]] = {
     "Top level": (schema.Scenario, {"protocol": {"name": ""}}),
     "[topology]": (schema.Topology, {}),
     '[topology.nodes."NAME"]': (schema.NodeChange, {}),
+    "[[topology.cuts]]": (schema.Cut, {"nodes": [0]}),
     "[data]": (schema.Data, {}),
     "[protocol]": (schema.ProtocolKeys, {"name": ""}),
 }
@@ -32,7 +36,13 @@ def keys_of(model: type[BaseModel], required: dict[str, Any] | None = None) -> l
             default = (
                 "required" if field.is_required() else "" if defaults.get(name) is None else json.dumps(defaults[name])
             )
-            rows.append([name, default, field.description + (f" One of {', '.join(choices)}." if choices else "")])
+            rows.append(
+                [
+                    name,
+                    default,
+                    " ".join(field.description.split()) + (f" One of {', '.join(choices)}." if choices else ""),
+                ]
+            )
     return rows
 
 
@@ -53,20 +63,29 @@ def inventory() -> list[Table]:
         Table(
             "Partitions (data.partition)", ["name", "what it is"], [list(item) for item in PARTITIONS.items()], labels=2
         ),
+        documented("Checks (check)", CHECKS),
         Table("Bundled scenarios", ["name", "what it is"], scenarios, labels=2),
     ]
 
 
-def show() -> None:
+def _protocols(title: str, protocols: Mapping[str, Any]) -> Table:
     rows = []
-    for name, protocol in PROTOCOLS.items():
+    for name, protocol in protocols.items():
         rows.append([name, protocol.summary])
         rows += [
             [f"  {key}" + (f" = {default}" if default else ""), effect]
             for key, default, effect in keys_of(protocol.settings)
         ]
+    return Table(title, ["name", "what it is"], rows, labels=2)
+
+
+def show() -> None:
     title = "Protocols (protocol.name), with their own settings. All take k, z, epsilon and samples"
-    for table in [Table(title, ["name", "what it is"], rows, labels=2), *inventory()]:
+    for table in [
+        _protocols(title, PROTOCOLS),
+        _protocols("Classic protocols (protocol.name)", CLASSICS),
+        *inventory(),
+    ]:
         terminal.show(table, None)
 
 
@@ -74,7 +93,9 @@ def reference() -> str:
     """The text of docs/reference.md."""
     header = ["key", "default", "effect"]
     parts = [Table(f"## {title}", header, keys_of(*section)) for title, section in _SECTIONS.items()]
-    parts += [Table(f"### {name}", header, keys_of(protocol.settings)) for name, protocol in PROTOCOLS.items()]
+    parts += [
+        Table(f"### {name}", header, keys_of(protocol.settings)) for name, protocol in (PROTOCOLS | CLASSICS).items()
+    ]
     parts += [Table(f"## {table.title}", table.header, table.rows) for table in inventory()]
     lines = [
         "# Scenario reference",

@@ -35,7 +35,7 @@ def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> N
     plan, folder = make_plan(document), _folder(out, document, "-run" if "sweep" in document.tables else "")
     if (folder / "sweep.json").exists():
         raise InputError(f"{folder}: this folder holds a sweep's results. Choose another with --out.")
-    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz"):
+    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz", "metrics.csv"):
         _keep_input(folder / name, folder)
     # Whatever a protocol prints goes to standard error, so that standard output holds the result alone.
     with staged(folder, replacing=(*RUN_FILES, *PAGE_FILES)) as stage, redirect_stdout(sys.stderr), Meter() as meter:
@@ -54,6 +54,8 @@ def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> N
         print(json.dumps(record, indent=2))
     else:
         terminal.show_run(record, folder)
+    if result.check_failure:
+        raise RunError(f"the check failed at seed {plan.scenario.seed}: {result.check_failure}")
 
 
 def _keep_input(path: Path, folder: Path) -> None:
@@ -80,6 +82,8 @@ def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None,
         raise RunError(
             f"{len(errors)} of {len(result.rows)} runs failed; see {folder / 'runs.csv'}. The first: {errors[0]}"
         )
+    if failed := sum(len(failure.seeds) for failure in result.failures):
+        raise RunError(f"{failed} of {len(result.rows)} runs failed the check.")
 
 
 def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) -> None:

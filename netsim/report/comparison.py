@@ -11,7 +11,8 @@ from netsim.errors import listing
 from netsim.scenario.summary import interval, summarize_rows
 from netsim.topology.units import Kind, quantity
 
-_DIALS = ("protocol.samples", "protocol.c", "protocol.epsilon", "protocol.k")  # turned for all alike; not rivals
+# These are turned for all alike, and name no rivals.
+_DIALS = tuple(f"protocol.{key}" for key in ("samples", "c", "epsilon", "k", "length", "rumor_bits"))
 _LEADS = {"time": "Finishes first", "bits": "Fewest bits"}
 _MOST_STATEMENTS = 12
 _NOTABLE_DISTORTION = 0.1
@@ -46,6 +47,7 @@ class Comparison:
 
     def __init__(self, sweep: Record) -> None:
         self.rows = [row for row in sweep["rows"] if row["bits"] is not None]
+        self.metrics: list[str] = sweep.get("metrics", [])
         self.values = {key: list(dict.fromkeys(row[key] for row in self.rows)) for key in sweep["keys"]}
         self.keys = [key for key in sweep["keys"] if len(self.values[key]) > 1]
         self.groups = summarize_rows(sweep["keys"], self.rows)
@@ -119,9 +121,9 @@ class Comparison:
     def _winner(self, groups: list[Record], measure: str) -> tuple[str, set[str]]:
         """The least mean, and those that cannot be told from it, by the paired differences over the repeats."""
         best, *others = sorted(groups, key=lambda group: group[measure])
-        ours, close = self._repeats(best, measure), set()
+        ours, close = self.repeats(best, measure), set()
         for other in others:
-            gaps = [value - ours[repeat] for repeat, value in self._repeats(other, measure).items() if repeat in ours]
+            gaps = [value - ours[repeat] for repeat, value in self.repeats(other, measure).items() if repeat in ours]
             mean, low, _ = interval(gaps or [0.0])
             if (mean if low is None else low) <= 1e-9 * best[measure]:
                 close.add(self.rival(other))
@@ -142,7 +144,7 @@ class Comparison:
             f"These rankings ignore accuracy. The best median distortion is {least:.3g}, against {listing(worse, 8)}."
         ]
 
-    def _repeats(self, group: Record, measure: str) -> dict[int, float]:
+    def repeats(self, group: Record, measure: str) -> dict[int, float]:
         return {row["repeat"]: row[measure] for row in self._members[tuple(group[key] for key in self.keys)]}
 
     def _at_equal_accuracy(self) -> list[str]:

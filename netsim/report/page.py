@@ -36,7 +36,7 @@ def write_page(source: Path, target: Path, pdf: bool = False) -> None:
             comparison = Comparison(record)
             heading: Record = {
                 "title": f"{record['name']}: {len(record['rows'])} runs",
-                "statements": comparison.statements(),
+                "statements": [*comparison.statements(), *tables.failed_checks(record, source)],
             }
             sections = _sweep_sections(record, comparison)
         else:
@@ -80,6 +80,14 @@ def _run_sections(result: Record, drawn: Record) -> list[Section]:
                 tables.critical_path(result),
             ),
         ]
+    if "metrics" in drawn:
+        more = len(result["metrics"]) - len(drawn["metrics"])
+        note = "Each dot is a record; metrics.csv has them all." + f" The last {more} names are not drawn." * bool(more)
+        figure = run_figures.metrics_figure(drawn["metrics"])
+        sections.append(Section("What the nodes recorded", note, "metrics", figure, tables.metrics(result)))
+    sections += [
+        Section(table.title, table=table) for table in (tables.kinds(result), tables.drops(result)) if table.rows
+    ]
     if "points" in drawn:
         note = "Distortion is that of the worst centers that a search found, so it is a lower bound."
         sections.append(Section("Coreset and centers", note, "coreset", run_figures.coreset_figure(drawn["points"])))

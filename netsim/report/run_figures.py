@@ -73,3 +73,16 @@ def coreset_figure(points: Record) -> Figure:
     axes.set(xlabel=label(points["axes"][0]), ylabel=label(points["axes"][1]))
     figure.legend(loc="outside upper center", ncols=4)
     return figure
+
+
+def metrics_figure(series: Record) -> Figure:
+    columns = min(len(series), 2)
+    rows = -(-len(series) // columns)
+    figure = new_figure(2.4 * rows + 0.4)
+    for index, (name, dots) in enumerate(series.items()):
+        axes = figure.add_subplot(rows, columns, index + 1, xlabel="simulated time", ylabel=label(name))
+        axes.plot(*zip(*dots, strict=True), "o", ms=4, alpha=0.6, mew=0, color=COLOURS[0])
+        axes.grid()
+        axes.locator_params("x", nbins=5)
+        format_axis(axes.xaxis, "time")
+    return figure

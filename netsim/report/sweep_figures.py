@@ -13,6 +13,8 @@ from netsim.report.style import COLOURS, MARKERS, format_axis, label, new_figure
 from netsim.topology.units import Kind
 
 _MOST_PANELS = 8
+_MOST_METRICS = 8
+_MOST_COMBINATIONS = 40
 _KINDS: dict[str, Kind] = {"bits": "size", "paper_bits": "size", "time": "time"}
 _NAMES = {"paper_bits": "bits by the paper's accounting", "summary_cost": "cost with every sampled center"}
 
@@ -28,6 +30,15 @@ def sweep_figures(comparison: Comparison) -> Iterator[tuple[str, str, Figure]]:
             count += 1
             caption = f"{_NAMES.get(measure, measure).capitalize()} against {axis.key}"
             yield f"sweep-{count}", caption, _against(comparison, axis, measure)
+    for metric in [name for name in comparison.metrics if name in present][:_MOST_METRICS]:
+        varies = any(group[metric] != group[f"{metric}.max"] for group in comparison.groups)
+        for measure, title in [(metric, f"Mean {metric}"), (f"{metric}.max", f"Largest {metric}")][: 1 + varies]:
+            for axis in comparison.axes:
+                count += 1
+                yield f"sweep-{count}", f"{title} against {axis.key}", _against(comparison, axis, measure)
+            if not comparison.axes:
+                count += 1
+                yield f"sweep-{count}", title, _by_combination(comparison, measure)
     if "distortion" in present:
         yield "distortion", "Bits against distortion", _tradeoff(comparison, "distortion", "bits")
     yield "rounds", "Rounds against bits", _tradeoff(comparison, "bits", "rounds")
@@ -49,6 +60,23 @@ def _against(comparison: Comparison, axis: Axis, measure: str) -> Figure:
         _scales(axes, placed, "x", measure, axis.kind)
         axes.set_xlabel(label(axis.key))
     return _with_legend(figure)
+
+
+def _by_combination(comparison: Comparison, measure: str) -> Figure:
+    """With no swept scale to plot against: a row for each combination, with a dot for each run."""
+    groups = [group for group in comparison.groups if group.get(measure) is not None][:_MOST_COMBINATIONS]
+    figure = new_figure(1.1 + 0.35 * len(groups))
+    axes = figure.subplots()
+    for place, group in enumerate(groups):
+        values = [value for value in comparison.repeats(group, measure).values() if value is not None]
+        axes.plot(values, [place] * len(values), "|", color="#999999", ms=9)
+        spread = (group[f"{measure}_high"] or group[measure]) - group[measure]
+        axes.errorbar(group[measure], place, xerr=spread, fmt="o", color=COLOURS[0])
+    names = [", ".join(str(group[key]) for key in comparison.keys) or "all runs" for group in groups]
+    axes.set_yticks(range(len(groups)), [label(name, 40) for name in names])
+    axes.set(ylim=(len(groups) - 0.4, -0.6), xlabel=label(measure, 60))
+    axes.grid(axis="x")
+    return figure
 
 
 def _tradeoff(comparison: Comparison, x: str, y: str) -> Figure:
@@ -93,7 +121,7 @@ def _series(axes: Any, groups: list[Record], x: str, y: str, name: str, index: i
     def bars(key: str) -> list[list[float]]:
         """None of these measures can be negative, nor a distortion below 1; a long lower bar stops short of that."""
         spans = [(group.get(f"{key}_high") or group[key]) - group[key] for group in groups]
-        room = [0.9 * max(group[key] - (key == "distortion"), 0) for group in groups]
+        room = [0.9 * max(group[key] - (key == "distortion"), 0) if group[key] >= 0 else math.inf for group in groups]
         return [list(map(min, spans, room)), spans]
 
     style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "ms": 5, "lw": 1.2}
@@ -122,7 +150,7 @@ def _scales(axes: Any, groups: list[Record], x: str, y: str, x_kind: Kind) -> No
             axes.locator_params("x", nbins=5)
         axes.autoscale_view()
         format_axis(axis, kind)
-    axes.set_ylabel(_NAMES.get(y, y))
+    axes.set_ylabel(label(_NAMES.get(y, y), 48))
 
 
 def _with_legend(figure: Figure) -> Figure:

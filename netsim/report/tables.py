@@ -1,12 +1,16 @@
 """Stored results as rows of text, for the terminal and the page alike."""
 
+import shlex
 from dataclasses import dataclass
+from pathlib import Path
 
 from netsim.engine.ledger import Record
+from netsim.errors import listing
 from netsim.scenario.summary import summarize_rows
 from netsim.topology.units import spell
 
-_SWEEP_COLUMNS = ("bits", "paper_bits", "rounds", "time", "distortion", "summary_cost")
+_SWEEP_COLUMNS = ("bits", "paper_bits", "rounds", "time", "distortion", "summary_cost", "dropped")
+_COUNTS = ("bits", "link_bits", "paper_bits", "rounds", "messages", "dropped", "coreset_size")
 
 
 @dataclass(frozen=True)
@@ -26,18 +30,29 @@ def figure(name: str, value: float | None) -> str:
         return spell(value, "time")
     if name in ("distortion", "cost_ratio"):
         return f"{value:.4f}" if value < 100 else f"{value:.3g}"
-    return f"{value:.6g}" if "cost" in name else f"{value:,.0f}" if value >= 100 else f"{round(value, 1):g}"
+    if name in ("cost", "summary_cost"):
+        return f"{value:.6g}"
+    if abs(value) >= 1000 or (name in _COUNTS and value >= 100):
+        return f"{value:,.0f}"
+    return f"{round(value, 1):g}" if name in _COUNTS else f"{value:.4g}"
 
 
 def headline(result: Record) -> Table:
     names = {
         "bits": "bits", "link_bits": "link bits", "paper_bits": "bits by the paper's accounting", "rounds": "rounds",
-        "messages": "messages", "time": "simulated time", "coreset_size": "coreset size", "distortion": "distortion",
+        "messages": "messages", "dropped": "messages dropped", "duplicated": "messages duplicated",
+        "time": "simulated time", "coreset_size": "coreset size", "distortion": "distortion",
         "cost": "clustering cost", "cost_ratio": "cost over the pooled data's",
         "summary_cost": "cost with every sampled center",
     }  # fmt: skip
     values = result | result["quality"]
     rows = [[label, figure(name, values[name])] for name, label in names.items() if values.get(name) is not None]
+    if result.get("ended", "finished") != "finished":
+        rows.append(["ended", {"time": "at the time limit", "quiet": "by going quiet"}[result["ended"]]])
+    if "downtimes" in result:
+        rows.append(["crashes", f"{len(result['downtimes']):,}"])
+    if check := result.get("check"):
+        rows.append([f"check {check['name']}", "passed" if check["passed"] else "FAILED"])
     return Table("", [], rows)
 
 
@@ -57,6 +72,38 @@ def phases(result: Record) -> Table:
     return Table("Bits by phase", ["phase", "bits", "share", "rounds"], rows)
 
 
+def kinds(result: Record) -> Table:
+    names = ("messages", "bits", "dropped")
+    rows = [[row["kind"], *(f"{row[name]:,}" for name in names)] for row in result.get("kinds", ())]
+    return Table("Messages by kind", ["kind", *names], rows)
+
+
+def drops(result: Record) -> Table:
+    rows = [[cause, f"{count:,}"] for cause, count in result.get("drops", {}).items()]
+    return Table("Dropped messages", ["cause", "messages"], rows)
+
+
+def metrics(result: Record) -> Table:
+    names = ("count", "mean", "min", "max", "last")
+    rows = [[name, *(figure("", row[key]) for key in names)] for name, row in result.get("metrics", {}).items()]
+    return Table("What the nodes recorded", ["name", *names], rows)
+
+
+def failed_checks(sweep: Record, folder: Path) -> list[str]:
+    """For each combination that failed the check, a sentence, and then the command that repeats one failure."""
+    lines = []
+    for failure in sweep.get("failed_checks", ()):
+        given = ", ".join(f"{key} = {value}" for key, value in failure["values"].items())
+        seeds, scenario = failure["seeds"], shlex.quote(str(folder / failure["scenario"]))
+        lines.append(
+            f"{len(seeds):,} of {failure['runs']:,} seeds failed the check{f' with {given}' if given else ''}: "
+            f"{listing(seeds)}. At seed {seeds[0]}, {failure['reason'].rstrip('.')}. To repeat it:"
+        )
+        lines.append(f"  netsim run {scenario} --set seed={seeds[0]}")
+    checked = sum(row.get("check_failed") is not None for row in sweep["rows"])
+    return lines or [f"All {checked:,} runs passed the check."] * bool(checked)
+
+
 def critical_path(result: Record) -> Table:
     # A part that is only the rounding of the others' sum is shown as none.
     path = {part: time * (time > 1e-12 * result["time"]) or 0.0 for part, time in result["critical_path"].items()}
@@ -74,12 +121,12 @@ def busiest_links(result: Record) -> Table:
 
 def summary(sweep: Record) -> Table:
     keys, groups = sweep["keys"], summarize_rows(sweep["keys"], sweep["rows"])
-    names = [name for name in _SWEEP_COLUMNS if name in groups[0]]
+    names = [name for name in (*_SWEEP_COLUMNS, *sweep.get("metrics", ()), "failed_checks") if name in groups[0]]
 
     def cell(group: Record, name: str) -> str:
-        high = group[f"{name}_high"]
+        high = group.get(f"{name}_high")
         spread = high is not None and high - group[name] > 1e-9 * abs(group[name])
-        return figure(name, group[name]) + (f" ± {figure(name, high - group[name])}" if spread else "")
+        return figure(name, group.get(name)) + (f" ± {figure(name, high - group[name])}" if spread else "")
 
     rows = [[*(str(group[key]) for key in keys), *(cell(group, name) for name in names)] for group in groups]
     return Table("Means, with 95% confidence intervals", [*keys, *names], rows, labels=len(keys))

@@ -46,7 +46,15 @@ def show(table: Table, most: int | None = _MOST_ROWS) -> None:
 
 def show_run(result: Record, folder: Path) -> None:
     say(tables.run_title(result))
-    for make in (tables.headline, tables.phases, tables.critical_path, tables.busiest_links):
+    for make in (
+        tables.headline,
+        tables.phases,
+        tables.kinds,
+        tables.drops,
+        tables.metrics,
+        tables.critical_path,
+        tables.busiest_links,
+    ):
         show(make(result))
     outputs = [[name, str(output)[:100]] for name, output in result.get("outputs", {}).items() if output is not None]
     show(Table("Outputs", ["node", "output"], outputs, labels=2), 10)
@@ -58,7 +66,7 @@ def show_sweep(sweep: Record, reused: int, folder: Path) -> None:
     say(f"{sweep['name']}: {len(sweep['rows'])} runs" + (f", {reused} of them stored earlier" if reused else ""))
     show(tables.summary(sweep))
     say("")
-    for statement in Comparison(sweep).statements():
+    for statement in [*Comparison(sweep).statements(), *tables.failed_checks(sweep, folder)]:
         say(statement)
     say(f"Results are in {folder}")
 

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from netsim.data import builtin
 from netsim.errors import InputError, suggestion
 from netsim.files.text import check_nesting, read_text
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.base import Protocol
+from netsim.protocols.classic import CLASSICS, Classic
 from netsim.topology import generators
 
 Tables = dict[str, Any]
@@ -24,8 +26,9 @@ SOURCES = {"topology": ("kind", "file", "topohub", "edges", "graph"), "data": ("
 GENERATOR_KEYS = ("sites", "branching", "columns", "probability", "attachments", "radius", "ports")
 SYNTHETIC_KEYS = ("n", "d", "clusters", "seed")
 _USERS_KEYS = ("nodes", "settings")  # tables whose keys are the user's own words, and keep their case
-_PATH_KEYS = re.compile(r"((data|topology)\.files?|protocol\.name)$")
-_OBJECTS = ("graph", "points", "weights")
+_PATH_KEYS = re.compile(r"((data|topology)\.files?|protocol\.name|^(\.sweep)?\.?check)$")
+_CODE_KEYS = ("name", "check")  # of those, the ones that name a built-in or a "file:function"
+_OBJECTS = ("graph", "points", "weights", "inputs")
 
 
 def bundled(folder: str) -> Path:
@@ -47,11 +50,16 @@ class Document:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, source: "Source | Document") -> "Document":
+    def of(cls, source: "Source | Document", protocol: Callable[..., Any] | None = None) -> "Document":
+        if protocol is not None:
+            return cls.of(source).with_key("protocol.name", protocol)
         if isinstance(source, Document):
             return source
         if isinstance(source, Mapping):
-            return cls(tidy(source))
+            tables = tidy(source)
+            return cls(
+                tables | {"protocol": {"name": tables["protocol"]}} if callable(tables.get("protocol")) else tables
+            )
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"a scenario is a path, a bundled name or a mapping, not {type(source).__name__}.")
         path = Path(source)
@@ -87,11 +95,11 @@ class Document:
         """The tables with every path made absolute, so that they can be saved anywhere."""
 
         def visit(value: Any, key: str) -> Any:
-            if isinstance(value, dict) and not key.endswith("settings"):
+            if isinstance(value, dict) and not key.endswith(("settings", "inputs")):
                 return {name: visit(part, f"{key}.{name}") for name, part in value.items()}
             if isinstance(value, list):
                 return [visit(part, key) for part in value]
-            named = isinstance(value, str) and _PATH_KEYS.search(key) and (":" in value or not key.endswith("name"))
+            named = isinstance(value, str) and _PATH_KEYS.search(key) and (":" in value or not key.endswith(_CODE_KEYS))
             shipped = named and key.endswith("topology.file") and not (self.folder / value).exists()
             return str(self.folder / Path(value).expanduser()) if named and not shipped else value
 
@@ -100,6 +108,8 @@ class Document:
 
     def with_key(self, key: str, value: Any) -> "Document":
         """A copy with one dotted key changed. A table is merged in, key by key."""
+        if key == "protocol" and callable(value):
+            key = "protocol.name"
         if isinstance(value, Mapping) and key in ("topology", "data", "protocol"):
             document = self
             first = ("name", *SOURCES.get(key, ()))
@@ -123,12 +133,16 @@ def _from_here(value: Any, key: str) -> Any:
     """A path on the command line is relative to the working folder, if the file is there."""
     if isinstance(value, list):
         return [_from_here(part, key) for part in value]
-    path = value.rpartition(":")[0] if isinstance(value, str) and key.endswith("name") else value
+    path = value.rpartition(":")[0] if isinstance(value, str) and key.endswith(_CODE_KEYS) else value
     return str(Path(value).absolute()) if isinstance(path, str) and path and Path(path).is_file() else value
 
 
+def built_in(name: Any) -> Protocol | Classic | None:
+    return PROTOCOLS.get(str(name).lower()) or CLASSICS.get(str(name).lower())
+
+
 def own_settings(name: Any) -> set[str]:
-    protocol = PROTOCOLS.get(str(name).lower())
+    protocol = built_in(name)
     return set(protocol.settings.model_fields) if protocol else set()
 
 
@@ -152,7 +166,11 @@ def tidy(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         table: Tables = {}
         for given, part in value.items():
-            key = given if keep_case or not isinstance(given, str) or ".nodes." in given else given.lower()
+            key = (
+                given
+                if keep_case or not isinstance(given, str) or ".nodes." in given or given.startswith("inputs.")
+                else given.lower()
+            )
             if key in table:
                 raise InputError(f"the scenario has the key {key!r} twice, in different letter cases. Remove one.")
             if part is not None:

@@ -6,11 +6,12 @@ import numpy as np
 
 from netsim.clustering import Coreset
 from netsim.clustering.distance import Array
-from netsim.engine.ledger import Record
+from netsim.engine.ledger import Metric, Record
 from netsim.scenario.datasets import Dataset
 from netsim.topology import Network
 
 _DATA_DOTS, _CORESET_DOTS = 3000, 1500
+_METRIC_DOTS, _METRICS_DRAWN = 2000, 12
 
 
 def describe_network(network: Network, loads: Sequence[Record] = ()) -> Record:
@@ -55,3 +56,12 @@ def describe_points(dataset: Dataset, coreset: Coreset, centers: Array) -> Recor
         "weights": coreset.weights[shown].tolist(),
         "centers": flat(centers),
     }
+
+
+def describe_metrics(records: Sequence[Metric]) -> Record:
+    """For each of the first names, [time, value] of its records, or of evenly spaced ones."""
+    series: dict[str, list[list[float]]] = {}
+    for record in records:
+        if record.name in series or len(series) < _METRICS_DRAWN:
+            series.setdefault(record.name, []).append([record.time, record.value])
+    return {name: dots[:: -(-len(dots) // _METRIC_DOTS)] for name, dots in series.items()}

@@ -10,6 +10,7 @@ from typing import Any
 from netsim import limits
 from netsim.errors import InputError
 from netsim.scenario.document import SOURCES, Document, Tables, flatten, own_settings
+from netsim.scenario.functions import name_of
 from netsim.scenario.plan import Plan, make_plan
 
 
@@ -74,10 +75,17 @@ def _labelled(key: str, given: list[Any], document: Document) -> list[tuple[Any,
     for index, value in enumerate(given):
         if isinstance(value, dict):
             values[index] = {name: part for name, part in value.items() if name != "label"}
-            words = [str(part) if _picks(f"{key}.{name}") else f"{name}={part}" for name, part in values[index].items()]
+            shown = {name: name_of(part) if callable(part) else part for name, part in values[index].items()}
+            words = [
+                str(part) if _picks(f"{key}.{name}") and key != "inputs" else f"{name}={part}"
+                for name, part in shown.items()
+            ]
             labels.append(str(value.get("label", " ".join(words))))
         elif isinstance(value, list):
             labels.append(json.dumps(value, default=str, ensure_ascii=False))
+        elif callable(value):
+            name = name_of(value)
+            labels.append(f"{name} #{index}" if name in labels else name)
         else:
             labels.append(value if isinstance(value, str | int | float) else f"#{index}")
     if len(set(labels)) < len(labels):

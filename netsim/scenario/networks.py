@@ -2,8 +2,10 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from netsim.engine.layout import Layout
+from netsim.errors import InputError
 from netsim.scenario.document import GENERATOR_KEYS
 from netsim.scenario.schema import Link, Topology
 from netsim.topology import Network, generate
@@ -37,24 +39,34 @@ def build_network(topology: Topology, seed: int, sites: int | None = None) -> tu
 
     for index, link in enumerate(topology.links):
         network.change_link((link.source, link.target), _stated(link), f"topology.links.{index}")
-    if topology.compute_rate or topology.node_bandwidth:
-        for name, spec in network.nodes.items():
-            network.nodes[name] = replace(
-                spec,
-                compute_rate=spec.compute_rate or topology.compute_rate,
-                bandwidth_up=spec.bandwidth_up or topology.node_bandwidth,
-                bandwidth_down=spec.bandwidth_down or topology.node_bandwidth,
-            )
+    for index, cut in enumerate(topology.cuts):
+        network.cut(dict(cut), f"topology.cuts.{index}")
+    _change_nodes(network, topology)
+    implied = None if graph is None else graph.graph.get("coordinator")
+    return network, implied if topology.coordinator is None else topology.coordinator
+
+
+def _change_nodes(network: Network, topology: Topology) -> None:
+    """A node's entry in `topology.nodes` comes first, then what its file or graph says, then what is set for all."""
+    own = {}
     for given, change in topology.nodes.items():
         values = {key: value for key, value in change if value is not None}
-        name = network.find(given, f"topology.nodes.{given}")
         if both := values.pop("bandwidth", None):
             values = {"bandwidth_up": both, "bandwidth_down": both} | values
         if change.router is not None:
             values["site"] = not change.router
-        network.nodes[name] = replace(network.nodes[name], **values)
-    implied = None if graph is None else graph.graph.get("coordinator")
-    return network, implied if topology.coordinator is None else topology.coordinator
+        own[network.find(given, f"topology.nodes.{given}")] = values
+    for_all: dict[str, Any] = {"compute_rate": topology.compute_rate, "mttf": topology.mttf, "mttr": topology.mttr}
+    for_all |= {"bandwidth_up": topology.node_bandwidth, "bandwidth_down": topology.node_bandwidth}
+    for_all = {key: value for key, value in for_all.items() if value is not None}
+    for name in network.nodes if for_all else own:
+        spec, values = network.nodes[name], own.get(name, {})
+        timed = values.get("crash", spec.crash) is not None
+        unset = {key for key in for_all if getattr(spec, key) is None} - ({"mttf", "mttr"} if timed else set())
+        try:
+            network.nodes[name] = replace(spec, **({key: for_all[key] for key in unset} | values))
+        except ValueError as error:
+            raise InputError(f"topology{f'.nodes.{name}' if values else ''}: {error}") from None
 
 
 def _stated(link: Link) -> dict[str, object]:

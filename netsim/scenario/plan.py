@@ -1,6 +1,7 @@
 """A checked scenario, with its paths resolved and its defaults filled in."""
 
 import glob
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -13,7 +14,10 @@ from netsim.data.partitions import PARTITIONS, natural_order
 from netsim.errors import InputError, suggestion
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.base import Protocol
-from netsim.scenario.document import GENERATOR_KEYS, SOURCES, SYNTHETIC_KEYS, Document, Tables, bundled
+from netsim.protocols.classic import CLASSICS, Classic
+from netsim.scenario.checks import CHECKS
+from netsim.scenario.document import GENERATOR_KEYS, SOURCES, SYNTHETIC_KEYS, Document, Tables, built_in, bundled
+from netsim.scenario.functions import Function, name_of
 from netsim.scenario.schema import Data, ProtocolKeys, Scenario, Topology
 from netsim.topology.generators import GENERATORS, parameters
 
@@ -28,10 +32,25 @@ class Plan:
     settings: Any  # a built-in protocol's Settings, or a user's table
     name: str
     notes: tuple[str, ...] = ()
+    function: Function | None = None  # the protocol, where it came from Python
+    check_function: Function | None = None
 
     @property
     def builtin(self) -> Protocol | None:
-        return PROTOCOLS.get(self.scenario.protocol.name)
+        """The built-in clustering protocol, if it is one."""
+        return None if self.function else PROTOCOLS.get(self.scenario.protocol.name)
+
+    @property
+    def classic(self) -> Classic | None:
+        return None if self.function else CLASSICS.get(self.scenario.protocol.name)
+
+    @property
+    def protocol_in_file(self) -> bool:
+        return not (self.function or self.builtin or self.classic)
+
+    @property
+    def check_in_file(self) -> bool:
+        return not self.check_function and self.scenario.check not in (None, *CHECKS)
 
     def with_samples(self, sites: int) -> "Plan":
         """The plan with a number in `protocol.samples`, if there is a k to choose one from."""
@@ -52,7 +71,9 @@ class Plan:
         topology["nodes"] = {str(name): change for name, change in topology["nodes"].items()}
         if "file" in topology and Path(topology["file"]).parent == bundled("topologies").resolve():
             topology["file"] = Path(topology["file"]).name  # it stays valid when netsim is installed elsewhere
-        if self.builtin:
+        if isinstance(tables.get("inputs"), dict):
+            tables["inputs"] = {str(name): value for name, value in tables["inputs"].items()}
+        if self.builtin or self.classic:
             del tables["protocol"]["settings"]
             tables["protocol"] |= self.settings.model_dump(exclude_none=True)
         return tables
@@ -62,9 +83,17 @@ def make_plan(document: Document) -> Plan:
     tables = {key: value for key, value in document.tables.items() if key != "sweep"}
     protocol, own = tables.get("protocol"), {}
     name = protocol.get("name") if isinstance(protocol, dict) else None
-    known = PROTOCOLS.get(str(name).lower())
+    known, function = built_in(name), Function(name) if callable(name) else None
+    if function and isinstance(protocol, dict):
+        tables["protocol"] = protocol | {"name": name_of(name)}
+    if check := Function(tables["check"]) if callable(tables.get("check")) else None:
+        tables["check"] = name_of(check.call)
     if isinstance(name, str) and not known and ":" not in name:
-        hint = f'Name its function too: "{name}:main".' if name.endswith(".py") else suggestion(name, PROTOCOLS)
+        hint = (
+            f'Name its function too: "{name}:main".'
+            if name.endswith(".py")
+            else suggestion(name, [*PROTOCOLS, *CLASSICS])
+        )
         raise InputError(f"{document.name}: protocol.name: there is no protocol {name!r}. {hint}")
     if known and isinstance(protocol, dict):
         own = {
@@ -78,12 +107,19 @@ def make_plan(document: Document) -> Plan:
         changes = {
             "data": data,
             "topology": _complete_topology(scenario.topology, data, document.folder),
-            "protocol": _complete_protocol(scenario.protocol, data, document.folder),
+            "protocol": scenario.protocol if function else _complete_protocol(scenario.protocol, data, document.folder),
+            "check": scenario.check if check else _complete_check(scenario.check, document.folder),
         }
+        _check_inputs(scenario)
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
     return Plan(
-        scenario.model_copy(update=changes), settings or scenario.protocol.settings, document.name, document.notes
+        scenario.model_copy(update=changes),
+        settings or scenario.protocol.settings,
+        document.name,
+        document.notes,
+        function,
+        check,
     )
 
 
@@ -202,7 +238,10 @@ def _expand(folder: Path, entry: str) -> list[str]:
 
 def _complete_protocol(protocol: ProtocolKeys, data: Data | None, folder: Path) -> ProtocolKeys:
     changes: Tables = {"name": protocol.name.lower()}
-    if changes["name"] not in PROTOCOLS:
+    if changes["name"] in CLASSICS:
+        if data is not None:
+            raise InputError(f"data: {protocol.name} takes no points. Remove [data]; `inputs` gives each node a value.")
+    elif changes["name"] not in PROTOCOLS:
         file, _, function = protocol.name.rpartition(":")
         changes["name"] = f"{_resolve(folder, file)}:{function}"
     elif data is None:
@@ -210,3 +249,20 @@ def _complete_protocol(protocol: ProtocolKeys, data: Data | None, folder: Path) 
     elif protocol.k is None:
         raise InputError("protocol.k: this is required. Add the number of clusters.")
     return protocol.model_copy(update=changes)
+
+
+def _complete_check(check: str | None, folder: Path) -> str | None:
+    if check is None or check in CHECKS:
+        return check
+    file, colon, function = check.rpartition(":")
+    if not colon:
+        hint = f'Name its function too: "{check}:check".' if check.endswith(".py") else suggestion(check, CHECKS)
+        raise InputError(f"check: there is no check {check!r}. {hint}")
+    return f"{_resolve(folder, file)}:{function}"
+
+
+def _check_inputs(scenario: Scenario) -> None:
+    if scenario.inputs is not None and scenario.data is not None:
+        raise InputError("inputs: with [data], a node's input is its share of the points. Keep one of the two.")
+    if isinstance(scenario.inputs, str | bytes) or not isinstance(scenario.inputs, Collection | None):
+        raise InputError('inputs: give a table by node, like { "0" = 7, "1" = 9 }, or a list in name order.')

@@ -16,21 +16,32 @@ from netsim.clustering import Coreset
 from netsim.clustering.distance import Array
 from netsim.engine import Run
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import EDGE_COLUMNS, FIGURES, Record
+from netsim.engine.ledger import EDGE_COLUMNS, FIGURES, METRIC_COLUMNS, Record
 from netsim.errors import InputError
 from netsim.files.output import write_csv
 from netsim.files.text import parse_json, read_text
 from netsim.primitives.problem import Problem
 from netsim.scenario.datasets import Dataset
-from netsim.scenario.drawing import describe_network, describe_points
+from netsim.scenario.drawing import describe_metrics, describe_network, describe_points
+from netsim.scenario.metrics import summarize_metrics
 from netsim.scenario.plan import Plan
 from netsim.scenario.schema import FORMAT
 
 RUN_FILES = (
     "result.json", "edges.csv", "coreset.npz", "centers.csv", "worst-centers.csv", "scenario.toml", "drawing.json",
-    "trace.json",
+    "trace.json", "metrics.csv",
 )  # fmt: skip
-FIGURE_NAMES = ("topology", "phases", "timeline", "critical-path", "coreset", "distortion", "rounds", "sweep-*")
+FIGURE_NAMES = (
+    "topology",
+    "phases",
+    "timeline",
+    "critical-path",
+    "coreset",
+    "distortion",
+    "rounds",
+    "sweep-*",
+    "metrics",
+)
 PAGE_FILES = ("report.html", *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")))
 _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
 
@@ -40,7 +51,8 @@ class Result(Run):
     """A Run, with the coreset and its k centers in the data's units. A protocol that gives no coreset has None.
 
     `quality` holds `distortion`, `cost` and `cost_ratio`, or None for each if they were not measured. The distortion
-    is the ratio of the data's and the coreset's costs at `worst_centers`.
+    is the ratio of the data's and the coreset's costs at `worst_centers`. `check_failure` is why the scenario's check
+    failed, or None.
     """
 
     coreset: Coreset | None = field(repr=False)
@@ -49,6 +61,7 @@ class Result(Run):
     quality: dict[str, float | None]
     paper_bits: int | None
     transport_warnings: list[str] = field(default_factory=list, repr=False)  # those of `warnings` that are this run's
+    check_failure: str | None = None
     _plan: Plan = field(repr=False)
     _layout: Layout = field(repr=False)
     _dataset: Dataset | None = field(repr=False)
@@ -73,6 +86,7 @@ def figures(result: Result) -> Record:
         **{name: getattr(result, name) for name in FIGURES},
         "coreset_size": None if result.coreset is None else len(result.coreset),
         **({} if result.paper_bits is None else {"paper_bits": result.paper_bits}),
+        **({"dropped": result.dropped} if result.dropped or result.transport == "datagram" else {}),
     }
 
 
@@ -81,9 +95,10 @@ def describe(result: Result) -> Record:
     problem, layout, keys = result._problem, result._layout, result._plan.scenario.protocol
     record = {
         "format": FORMAT,
-        "protocol": keys.name if result._plan.builtin else Path(keys.name).name,
+        "protocol": Path(keys.name).name,
         "transport": result.transport,
         **figures(result),
+        "ended": result.ended,
         "fingerprint": result.fingerprint,
         "quality": result.quality,
         "phases": result.phase_records,
@@ -98,6 +113,13 @@ def describe(result: Result) -> Record:
         "warnings": result.warnings,
         "versions": versions(),
     }
+    sometimes = {
+        "drops": result.drops, "duplicated": result.duplicated, "downtimes": result.downtime_records,
+        "kinds": result.kind_records, "metrics": summarize_metrics(result.metric_records),
+    }  # fmt: skip
+    record |= {name: value for name, value in sometimes.items() if value}
+    if check := result._plan.scenario.check:
+        record["check"] = {"name": Path(check).name, "passed": not result.check_failure, "reason": result.check_failure}
     if not result._plan.builtin:
         record["outputs"] = {str(name): plain(output, _LONGEST_OUTPUT) for name, output in result.outputs.items()}
     described: Record = plain(record)
@@ -107,7 +129,10 @@ def describe(result: Result) -> Record:
 def write_result(result: Result, folder: Path) -> None:
     """Write into a staging folder; see `netsim.files.output.staged`."""
     write_json(folder / "result.json", describe(result), indent=2)
-    write_csv(folder / "edges.csv", EDGE_COLUMNS, (record.values() for record in result.edge_records))
+    edges = result.edge_records
+    write_csv(folder / "edges.csv", list(edges[0]) if edges else EDGE_COLUMNS, (record.values() for record in edges))
+    if result.metric_records:
+        write_csv(folder / "metrics.csv", METRIC_COLUMNS, result.metric_records)
     (folder / "scenario.toml").write_text(tomli_w.dumps(result._plan.tables()), "utf-8")
     drawing = {"format": FORMAT, "network": describe_network(result._layout.network, result.edge_records)}
     if result.coreset is not None and result.centers is not None and result._dataset is not None:
@@ -116,6 +141,8 @@ def write_result(result: Result, folder: Path) -> None:
         if result.worst_centers is not None:
             write_csv(folder / "worst-centers.csv", result._dataset.columns, result.worst_centers.tolist())
         drawing["points"] = describe_points(result._dataset, result.coreset, result.centers)
+    if result.metric_records:
+        drawing["metrics"] = describe_metrics(result.metric_records)
     write_json(folder / "drawing.json", drawing)
 
 

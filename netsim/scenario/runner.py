@@ -1,9 +1,11 @@
 """One run of a scenario."""
 
-from collections.abc import Hashable
-from contextlib import nullcontext
+import copy
+import warnings as python_warnings
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import fields
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,15 @@ from threadpoolctl import ThreadpoolController
 
 from netsim.clustering import Coreset, solve
 from netsim.data.grid import Grid
-from netsim.engine import Run, check_replay, simulate
+from netsim.engine import Node, Run, check_replay, simulate
+from netsim.engine.layout import Layout
+from netsim.engine.ledger import EMPTY_MESSAGES
+from netsim.engine.runtime import Program
 from netsim.engine.runtimes.simulated import Progress
-from netsim.errors import RunError, listing
+from netsim.errors import InputError, RunError, listing
+from netsim.network import TRANSPORTS
 from netsim.primitives.problem import Problem
+from netsim.scenario import checks
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, Source
 from netsim.scenario.networks import build_layout
@@ -25,13 +32,24 @@ from netsim.scenario.user_code import users_protocol
 from netsim.topology.units import spell
 
 
-def run(scenario: Source, *, trace: str | Path | None = None, progress: Progress | None = None) -> Result:
+def run(
+    scenario: Source,
+    protocol: Program | None = None,
+    *,
+    trace: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Result:
     """Run a scenario: a path, a bundled name, or the same structure as a mapping.
 
-    In a mapping, `topology.graph` may be a networkx graph and `data.points` an array. Nothing is written, unless
-    `trace` names a file.
+    In a mapping, `topology.graph` may be a networkx graph, `data.points` an array, and `protocol`, `protocol.name` and
+    `check` functions. A function in the argument `protocol` takes the place of the scenario's own. Nothing is written,
+    unless `trace` names a file.
+
+    >>> import netsim
+    >>> netsim.run({"topology": {"kind": "ring", "sites": 3}, "inputs": [5, 6, 7]}, lambda node: node.input).outputs
+    {0: 5, 1: 6, 2: 7}
     """
-    return execute(make_plan(Document.of(scenario)), trace=trace, progress=progress)
+    return execute(make_plan(Document.of(scenario, protocol)), trace=trace, progress=progress)
 
 
 def execute(
@@ -53,9 +71,11 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
     dataset = dataset or (Dataset(scenario.data) if scenario.data else None)
     named_sites = len(set(dataset.sites.tolist())) if dataset and dataset.sites is not None else None
     layout = build_layout(scenario.topology, scenario.seed, named_sites, plan.builtin is not None)
+    if plan.builtin:
+        _require_reliable(plan, layout)
     warnings = [*plan.notes, *layout.network.notes, *(dataset.notes if dataset else ())]
 
-    grid, n, inputs = Grid(np.zeros(0), 1.0, 0), 0, dict[Hashable, Coreset]()
+    grid, n, inputs = Grid(np.zeros(0), 1.0, 0), 0, _inputs(scenario.inputs, layout)
     if dataset and scenario.data:
         grid, n = dataset.grid(keys.k or 1, keys.z), len(dataset.points)
         inputs = dataset.deal(str(scenario.data.partition), layout, grid, scenario.seed, warnings)
@@ -69,19 +89,24 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
 
     arguments: dict[str, Any] = {"inputs": inputs, "params": problem, "max_events": scenario.max_events}
     arguments |= {"transport": scenario.topology.transport, "handshake": scenario.topology.handshake}
-    with nullcontext(plan.builtin.program) if plan.builtin else users_protocol(keys.name) as program:
+    arguments["until"] = scenario.until
+    with _program(plan) as program, _check(plan) as check:
         if scenario.replay:
             say("checking the replay")
-            check_replay(layout, program, scenario.seed, **arguments)
+            with python_warnings.catch_warnings():
+                python_warnings.filterwarnings("ignore", EMPTY_MESSAGES)  # the result says so
+                check_replay(layout, program, scenario.seed, **arguments)
         say("simulating")
         outcome = simulate(layout, program, scenario.seed, trace=trace, progress=progress, **arguments)
+        check_failure = checks.apply(check, outcome) if check else None
     inputs.clear()
-    if plan.builtin and outcome.crashed:
-        crashes = listing(
-            f"site {name!r} crashed at time {spell(time, 'time')}" for name, time in outcome.crashed.items()
-        )
-        raise RunError(f"{crashes}, and {keys.name} needs every site to the end.")
-    warnings += [f"Node {name!r} crashed at time {spell(time, 'time')}." for name, time in outcome.crashed.items()]
+    crashes = [f"{row['node']!r} crashed at time {spell(row['crash'], 'time')}" for row in outcome.downtime_records]
+    if plan.builtin and crashes:
+        raise RunError(f"{listing(f'site {crash}' for crash in crashes)}, and {keys.name} needs every site to the end.")
+    if plan.builtin and layout.coordinator not in outcome.outputs:
+        warnings.append(f"The run ended before {keys.name} had a coreset. Raise or remove `until`.")
+    if scenario.topology.mttf is None:  # random crashes differ from run to run, and were asked for wholesale
+        warnings += [f"Node {name!r} crashed at time {spell(time, 'time')}." for name, time in outcome.crashed.items()]
 
     coreset = centers = worst_centers = None
     quality: dict[str, float | None] = {"distortion": None, "cost": None, "cost_ratio": None}
@@ -107,9 +132,58 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
     return Result(
         **{field.name: getattr(outcome, field.name) for field in fields(Run) if field.name != "warnings"},
         coreset=coreset, centers=centers, worst_centers=worst_centers, quality=quality, paper_bits=paper_bits,
-        warnings=warnings + outcome.warnings, transport_warnings=outcome.warnings,
+        warnings=warnings + outcome.warnings, transport_warnings=outcome.warnings, check_failure=check_failure,
         _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
     )  # fmt: skip
+
+
+def _inputs(given: Any, layout: Layout) -> dict[Hashable, Any]:
+    """Copies, so that what one run does to them is not there in the next."""
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        return {layout.network.find(name, "inputs"): copy.deepcopy(value) for name, value in given.items()}
+    if len(given) != len(layout.running):
+        raise InputError(
+            f"inputs: there are {len(given)} for {len(layout.running)} nodes. Give one for each of "
+            f"{listing(map(repr, layout.running))}, or a table by name."
+        )
+    return dict(zip(layout.running, map(copy.deepcopy, given), strict=True))
+
+
+def _require_reliable(plan: Plan, layout: Layout) -> None:
+    name = plan.scenario.topology.transport
+    for spec in set(layout.network.link_specs()) if name == "datagram" else ():
+        if keys := TRANSPORTS[name].unreliable(spec):
+            raise InputError(
+                f"topology.transport: {plan.scenario.protocol.name} needs every message once and in order, which "
+                f'datagrams with {listing(keys)} do not give. Set topology.transport = "tcp".'
+            )
+
+
+@contextmanager
+def _program(plan: Plan) -> Iterator[Program]:
+    if plan.function:
+        yield plan.function.call
+    elif plan.classic:
+        yield partial(plan.classic.program, settings=plan.settings)
+    elif plan.builtin:
+        yield partial(_once, plan.builtin.program)
+    else:
+        with users_protocol(plan.scenario.protocol.name) as program:
+            yield program
+
+
+def _once(program: Program, node: Node) -> Any:
+    """A clustering protocol keeps nothing in storage, so a node that has restarted cannot take part again."""
+    return None if node.restarts else program(node)
+
+
+def _check(plan: Plan) -> AbstractContextManager[checks.Check | None]:
+    name = str(plan.scenario.check)
+    if plan.check_in_file:
+        return users_protocol(name, "check")
+    return nullcontext(plan.check_function.call if plan.check_function else checks.CHECKS.get(name))
 
 
 def _restore(summary: Coreset, grid: Grid) -> Coreset:

@@ -3,39 +3,28 @@
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
 from netsim import limits
 from netsim.topology.links import LINK_KINDS, LinkSpec, link_value
-from netsim.topology.units import BASE_UNITS, Kind, quantity, spell, unit_factor
+from netsim.topology.nodes import times
+from netsim.topology.units import BASE_UNITS, Kind, bare_unit, quantity, unit_factor, written
 
 FORMAT = 1  # of scenario files and result files alike
 
 
-def _bare(info: ValidationInfo) -> str | None:
-    """A bare number is in base units when it comes from Python, and an error in a file."""
-    return None if info.context and info.context["units_required"] else ""
-
-
-def _written(kind: Kind, value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_written(kind, part) for part in value]
-    if value is None or kind == "number":
-        return value
-    short = spell(value, kind) if kind in ("time", "rate") and value < 1e18 else None
-    return short if short and quantity(short, kind) == value else f"{value!r} {BASE_UNITS[kind]}"
-
-
 def _measure(kind: Kind) -> tuple[BeforeValidator, PlainSerializer]:
-    return BeforeValidator(lambda value, info: quantity(value, kind, _bare(info))), _writer(kind)
+    return BeforeValidator(lambda value, info: quantity(value, kind, bare_unit(info.context))), _writer(kind)
 
 
 def _link(name: str) -> tuple[BeforeValidator, PlainSerializer]:
-    return BeforeValidator(lambda value, info: link_value(name, value, _bare(info))), _writer(LINK_KINDS[name])
+    return BeforeValidator(lambda value, info: link_value(name, value, bare_unit(info.context))), _writer(
+        LINK_KINDS[name]
+    )
 
 
 def _writer(kind: Kind) -> PlainSerializer:
-    return PlainSerializer(partial(_written, kind), return_type=Any)
+    return PlainSerializer(partial(written, kind), return_type=Any)
 
 
 def _unit(kind: Kind) -> BeforeValidator:
@@ -56,7 +45,27 @@ PacketSize = Annotated[int, *_link("packet_size")]
 Loss = Annotated[float, *_link("loss")]
 Outages = Annotated[tuple[tuple[float, float], ...], *_link("outages")]
 Buffer = Annotated[int, *_link("buffer")]
+Duplicate = Annotated[float, *_link("duplicate")]
+Times = Annotated[
+    float | tuple[float, ...],
+    BeforeValidator(lambda value, info: times(value, bare_unit(info.context))),
+    _writer("time"),
+]
 Name = int | str
+
+
+def _until(value: Any, info: Any) -> Any:
+    try:
+        return value if value == "quiet" else quantity(value, "time", bare_unit(info.context))
+    except ValueError as error:
+        raise ValueError(f'{error} Or give "quiet".') from None
+
+
+Until = Annotated[
+    float | str,
+    BeforeValidator(_until),
+    PlainSerializer(lambda value: value if value == "quiet" else written("time", value), return_type=str),
+]
 
 
 class Section(BaseModel):
@@ -77,6 +86,7 @@ class Link(Section):
     retransmit_timeout: Time | None = None
     outages: Outages | None = None
     buffer: Buffer | None = None
+    duplicate: Duplicate | None = None
 
 
 class Edge(Link):
@@ -101,10 +111,25 @@ class NodeChange(Section):
     """That limit, for sending alone."""
     bandwidth_down: Rate | None = None
     """And for receiving alone."""
-    crash: Time | None = None
-    """When this node's protocol stops for good. The node still relays."""
+    crash: Times | None = None
+    """When this node's protocol stops, or a list of such times. The node still relays."""
+    restart: Times | None = None
+    """When it starts afresh, with only its `node.storage`; or a list, with a time after each crash."""
+    mttf: Time | None = None
+    """In place of `crash`: the mean of its exponential time from a start to a crash."""
+    mttr: Time | None = None
+    """And from such a crash to a restart. By default there is none."""
     router: bool | None = None
     """Whether the node only relays, and holds no data."""
+
+
+class Cut(Section):
+    nodes: list[Name] = Field(min_length=1)
+    """The nodes on one side. Each link between them and the rest has an outage."""
+    start: Time = 0.0
+    """When the cut begins."""
+    end: Time | None = None
+    """When it is mended. By default never."""
 
 
 class TextFile(Section):
@@ -149,8 +174,8 @@ class Topology(TextFile):
     """The coordinator's node. By default the hub, or else the node with the least worst-case latency."""
     largest_component: bool = False
     """Take the largest piece of a disconnected graph, in place of refusing it."""
-    transport: Literal["messages", "tcp"] = "messages"
-    """How a message travels: whole from link to link, or in packets over TCP."""
+    transport: Literal["messages", "tcp", "datagram"] = "messages"
+    """How a message travels: whole from link to link, in packets over TCP, or once, in packets that can be lost."""
     handshake: bool = False
     """Under tcp, whether a pair's first message waits for a connection to open."""
     latency: Time = LinkSpec().latency
@@ -160,20 +185,29 @@ class Topology(TextFile):
     node_bandwidth: Rate | None = None
     """The most that each node sends, and receives, over all its links together, unless it has a limit of its own."""
     header: Header | None = None
-    """Added to each packet on each link. It counts in `link_bits` and in time. By default 0, or 54 B under tcp."""
+    """Added to each packet on each link. It counts in `link_bits` and in time. By default 0;
+    54 B under tcp, and 30 B under datagram."""
     packet_size: PacketSize | None = None
-    """The most payload in a packet. By default a message is one packet, or under tcp 1448 B are."""
+    """The most payload in a packet. By default a whole message; 1448 B under tcp, and 1472 B under datagram."""
     buffer: Buffer | None = None
-    """Under tcp, the packets that can wait for a link; more are dropped. By default there is no limit."""
+    """Under tcp and datagram, the packets that can wait for a link; more are dropped. By default there is no limit."""
     jitter: Time = 0.0
-    """Each message takes up to this much longer, uniformly at random. Order is kept."""
+    """Each message takes up to this much longer, uniformly at random. Only datagrams change their order."""
     loss: Loss = 0.0
-    """The chance that a packet is lost and has to be sent again, such as 0.01 or "1%"."""
+    """The chance that a packet is lost, such as 0.01 or "1%". It is sent again, except under datagram."""
+    duplicate: Duplicate = 0.0
+    """Under datagram, the chance that a link delivers a packet twice."""
     retransmit_timeout: Time | None = None
     """The wait before a lost packet goes again. By default 2 × (latency + jitter), and at least 1 ms. Under tcp it is
     the least timeout, by default 200 ms."""
     outages: Outages = ()
-    """Windows in which links send nothing, such as `[["1 s", "1.5 s"]]`."""
+    """Windows in which links send nothing, such as `[["1 s", "1.5 s"]]`. Datagrams are dropped then; all else waits."""
+    cuts: list[Cut] = []
+    """Sets of nodes that are cut off from the rest, for a while or for good."""
+    mttf: Time | None = None
+    """Every node without a `crash` of its own crashes at random, after this long on average."""
+    mttr: Time | None = None
+    """And restarts after this long on average. By default it does not."""
     compute_rate: Speed | None = None
     """Every node's speed, such as "2 Gop/s". By default computing takes no time."""
     links: list[Link] = []
@@ -235,9 +269,9 @@ class Data(TextFile):
 
 class ProtocolKeys(Section):
     name: str
-    """A built-in protocol, or your own as "file.py:function". Naming a file runs its code."""
+    """A built-in protocol, or your own as "file.py:function", which runs that file. From Python, also a function."""
     k: int | None = Field(None, ge=1, le=100_000)
-    """The number of clusters. Built-in protocols need it."""
+    """The number of clusters. The built-in clustering protocols need it."""
     z: float = Field(2, ge=1, le=1000)
     """The power of the distance: 1 for k-median, 2 for k-means."""
     epsilon: float = Field(0.1, ge=1e-4, lt=1)
@@ -263,6 +297,12 @@ class Scenario(Section):
     """Whether to run the replay check too."""
     max_events: int = Field(limits.EVENTS, ge=1)
     """A run is stopped after this many events: about one for each hop of a message, or of 16 packets."""
+    until: Until | None = None
+    """A time at which to end the run, or "quiet". With either, it is no deadlock if nodes still wait at the end."""
+    check: str | None = None
+    """A test of the nodes' outputs: a built-in one, or your own as "file.py:function". From Python, also a function."""
+    inputs: Any = None
+    """Each node's `node.input`: a table by name, or a list in name order. Not with [data]."""
     topology: Topology = Topology()
     data: Data | None = None
     protocol: ProtocolKeys

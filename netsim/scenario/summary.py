@@ -8,6 +8,7 @@ import numpy as np
 from netsim.engine.ledger import ALL_PARTS, FIGURES, Record
 
 MEASURES = (*FIGURES, "coreset_size", "distortion", "cost", "cost_ratio", "paper_bits", "summary_cost", *ALL_PARTS)
+BOOKKEEPING = ("repeat", "seed", "check_failed")  # numbers in a row that have no mean; any other is a measure too
 
 
 def interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:
@@ -25,11 +26,14 @@ def summarize_rows(keys: Sequence[str], rows: Sequence[Record]) -> list[Record]:
     groups: dict[tuple[Any, ...], list[Record]] = {}
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)
-    present = [name for name in MEASURES if any(_is_number(row.get(name)) for row in rows)]
+    others = [name for name in (rows[0] if rows else ()) if name not in (*MEASURES, *keys, *BOOKKEEPING)]
+    present = [name for name in (*MEASURES, *others) if any(_is_number(row.get(name)) for row in rows)]
     summaries = []
     for values, members in groups.items():
         good = [row for row in members if _is_number(row.get("bits"))]
         summary = dict(zip(keys, values, strict=True)) | {"runs": len(good), "failed": len(members) - len(good)}
+        if good and "check_failed" in good[0]:
+            summary["failed_checks"] = sum(row["check_failed"] == 1 for row in good)
         for name in present:
             numbers = [row[name] for row in good if _is_number(row.get(name))]
             found = interval(numbers) if numbers else (None, None, None)

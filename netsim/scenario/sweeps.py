@@ -3,18 +3,21 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from netsim.engine.ledger import FIGURES, PARTS, Record
+from netsim.engine.runtime import Program
 from netsim.errors import InputError
 from netsim.files.output import staged, write_csv
 from netsim.scenario import executors
 from netsim.scenario.document import Document, Source
-from netsim.scenario.expansion import expand
+from netsim.scenario.expansion import Point, expand
+from netsim.scenario.metrics import STATISTICS, column_for
+from netsim.scenario.plan import Plan
 from netsim.scenario.results import PAGE_FILES, plain, read_json, versions, write_json
 from netsim.scenario.schema import FORMAT
 from netsim.scenario.summary import summarize_rows
@@ -23,7 +26,22 @@ from netsim.scenario.tasks import TaskMaker
 SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
 
 _ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")
-_SOMETIMES = ("paper_bits", "summary_cost", "window")
+_SOMETIMES = ("paper_bits", "summary_cost", "window", "waiting", "dropped", "ended", "check_failed", "check_reason")
+_ZERO_IF_ABSENT = ("waiting", "dropped")
+_LAST = ("transport", "fingerprint", "error")
+_RESERVED = (*_ALWAYS, *_SOMETIMES, *_LAST, "repeat", "seed", "runs", "failed", "failed_checks")
+_FAILING = "failing-{}.toml"
+
+
+@dataclass(frozen=True)
+class FailedCheck:
+    """The seeds at which one combination failed the scenario's check. `plan` and `reason` are the first one's."""
+
+    values: Record
+    seeds: list[int]
+    runs: int
+    reason: str
+    plan: Plan
 
 
 @dataclass(frozen=True)
@@ -34,15 +52,24 @@ class Sweep:
     warnings: list[str]
     reused: int = 0
     report: bool = True
+    metrics: list[str] = field(default_factory=list)  # the columns that hold means of what nodes recorded
+    failures: list[FailedCheck] = field(default_factory=list)
 
     def describe(self) -> Record:
         """The contents of sweep.json."""
-        parts = {"name": self.name, "keys": self.keys, "rows": self.rows, "warnings": self.warnings}
+        parts: Record = {"name": self.name, "keys": self.keys, "rows": self.rows, "warnings": self.warnings}
+        parts["metrics"] = self.metrics
+        parts["failed_checks"] = [
+            {"values": failure.values, "seeds": failure.seeds, "runs": failure.runs, "reason": failure.reason}
+            | {"scenario": _FAILING.format(number)}
+            for number, failure in enumerate(self.failures, 1)
+        ]
         return {"format": FORMAT, **plain(parts), "versions": versions()}
 
 
 def sweep(
     scenario: Source,
+    protocol: Program | None = None,
     *,
     out: str | Path | None = None,
     jobs: int | None = None,
@@ -52,12 +79,19 @@ def sweep(
     """Run every combination, and return a pandas table with a row for each run. A failed run has an `error`.
 
     With `out`, runs are stored in that folder and reused from it. `jobs` is the number of local processes, by
-    default one for each processor; `scheduler` is the address of a Dask scheduler to use instead.
+    default one for each processor; `scheduler` is the address of a Dask scheduler to use instead. `protocol` is
+    as for `run`. Each name that nodes record has a column for its mean, and others for its `.min`, `.max` and `.last`.
+
+    >>> import netsim
+    >>> def degree(node):
+    ...     node.record("degree", len(node.neighbors))
+    >>> netsim.sweep({"sweep": {"topology.sites": [2, 5]}}, degree, jobs=1)["degree.max"].tolist()
+    [2, 5]
     """
     import pandas as pd
 
     return pd.DataFrame(
-        run_sweep(Document.of(scenario), None if out is None else Path(out), jobs, scheduler, progress).rows
+        run_sweep(Document.of(scenario, protocol), None if out is None else Path(out), jobs, scheduler, progress).rows
     )
 
 
@@ -79,14 +113,21 @@ def run_sweep(
     def collect() -> Sweep:
         finished = [(point, done[task.key]) for point, task in zip(points, tasks, strict=True) if task.key in done]
         columns = [*_ALWAYS, *(name for name in _SOMETIMES if any(name in row for row in done.values()))]
-        rows = [
-            {**point.values, "repeat": point.repeat, "seed": point.values.get("seed", point.plan.scenario.seed)}
-            | {name: row.get(name) for name in (*columns, "transport", "fingerprint", "error")}
-            for point, row in finished
-        ]
+        recorded = dict.fromkeys(name for _, row in finished for name in row.get("metrics", ()))
+        metrics = {name: column_for(name, {*_RESERVED, *keys}) for name in recorded}
+        rows = [_row(point, row, columns, metrics) for point, row in finished]
         warnings = list(dict.fromkeys(warning for _, row in finished for warning in row.get("warnings", ())))
         warnings += _transport_warnings([row for _, row in finished])
-        return Sweep(Path(document.name).stem, keys, rows, warnings, reused, points[0].plan.scenario.report)
+        return Sweep(
+            Path(document.name).stem,
+            keys,
+            rows,
+            warnings,
+            reused,
+            points[0].plan.scenario.report,
+            list(metrics.values()),
+            _failed_checks(finished),
+        )
 
     jobs = jobs or executors.available_processors()
     if scheduler and missing:
@@ -118,6 +159,29 @@ def run_sweep(
     return result
 
 
+def _row(point: Point, stored: Record, columns: list[str], metrics: dict[str, str]) -> Record:
+    row = {**point.values, "repeat": point.repeat, "seed": point.values.get("seed", point.plan.scenario.seed)}
+    for name in columns:
+        row[name] = stored.get(name, 0 if name in _ZERO_IF_ABSENT and "error" not in stored else None)
+    for name, column in metrics.items():
+        figures = stored.get("metrics", {}).get(name, {})
+        row[column] = figures.get("mean")
+        row |= {f"{column}.{statistic}": figures.get(statistic) for statistic in STATISTICS}
+    return row | {name: stored.get(name) for name in _LAST}
+
+
+def _failed_checks(finished: list[tuple[Point, Record]]) -> list[FailedCheck]:
+    groups: dict[tuple[Any, ...], list[tuple[Point, Record]]] = {}
+    for point, row in finished:
+        groups.setdefault(tuple(item for item in point.values.items() if item[0] != "seed"), []).append((point, row))
+    found = []
+    for values, members in groups.items():
+        if failed := [(point.plan, row) for point, row in members if row.get("check_failed")]:
+            seeds, (plan, first) = [plan.scenario.seed for plan, _ in failed], failed[0]
+            found.append(FailedCheck(dict(values), seeds, len(members), first["check_reason"], plan))
+    return found
+
+
 def _transport_warnings(rows: list[Record]) -> list[str]:
     """Each run's has figures of its own, so one stands for all those that end in the same cure."""
     by_cure: dict[str, list[str]] = {}
@@ -140,9 +204,11 @@ def _write_table(path: Path, rows: list[Record]) -> None:
 
 
 def _write_sweep(result: Sweep, document: Document, out: Path) -> None:
-    with staged(out, replacing=(*PAGE_FILES, "scenario.toml")) as stage:
+    with staged(out, replacing=(*PAGE_FILES, "scenario.toml", _FAILING.format("*"))) as stage:
         _write_table(stage / "runs.csv", result.rows)
         _write_table(stage / "summary.csv", summarize_rows(result.keys, result.rows))
         write_json(stage / "sweep.json", result.describe())
         if document.from_file:
             (stage / "scenario.toml").write_text(tomli_w.dumps(document.anchored()), "utf-8")
+            for number, failure in enumerate(result.failures, 1):
+                (stage / _FAILING.format(number)).write_text(tomli_w.dumps(failure.plan.tables()), "utf-8")

@@ -15,6 +15,7 @@ import numpy as np
 from netsim.engine.ledger import Record
 from netsim.errors import InputError, RunError
 from netsim.scenario.datasets import Dataset
+from netsim.scenario.metrics import check_columns, summarize_metrics
 from netsim.scenario.plan import Plan
 from netsim.scenario.results import figures, plain, versions
 from netsim.scenario.runner import execute
@@ -51,7 +52,10 @@ def move_files(plan: Plan, move: Callable[[str], str]) -> Plan:
         changes["data"] = scenario.data.model_copy(update={"file": move(scenario.data.file)})
     if scenario.data and scenario.data.files:
         changes["data"] = scenario.data.model_copy(update={"files": [move(path) for path in scenario.data.files]})
-    if not plan.builtin:
+    if plan.check_in_file:
+        file, _, function = str(scenario.check).rpartition(":")
+        changes["check"] = f"{move(file)}:{function}"
+    if plan.protocol_in_file:
         file, _, function = scenario.protocol.name.rpartition(":")
         changes["protocol"] = scenario.protocol.model_copy(update={"name": f"{move(file)}:{function}"})
     return replace(plan, scenario=scenario.model_copy(update=changes))
@@ -80,7 +84,11 @@ class TaskMaker:
         del tables["report"], tables["trace"]
         data = scenario.data
         data_key = _hash([tables.get("data"), data and [self._object(data.points), self._object(data.weights)]])
-        key = _hash([tables, data_key, self._object(scenario.topology.graph), versions()["netsim"]])
+        functions = [
+            part and [part.digest, part.file and identify(str(part.file))]
+            for part in (plan.function, plan.check_function)
+        ]
+        key = _hash([tables, functions, data_key, self._object(scenario.topology.graph), versions()["netsim"]])
         return Task(plan, key, data_key, {path: self.files[path][0] for path in used})
 
     def _digest(self, path: str) -> str:
@@ -133,10 +141,16 @@ def perform(task: Task) -> Record:
             if _stamp(path) != stamp:
                 _loaded.clear()
                 raise RunError(f"{path} changed while the sweep was running. Run the sweep again.")
+        metrics = summarize_metrics(result.metric_records)
+        check_columns(metrics)
     except (Exception, SystemExit) as error:
         return failure(error)
     row = figures(result) | result.quality | result.critical_path
-    row |= {"transport": result.transport, "fingerprint": result.fingerprint}
+    row |= {"transport": result.transport, "fingerprint": result.fingerprint, "metrics": metrics}
+    if task.plan.scenario.until is not None:
+        row["ended"] = result.ended
+    if task.plan.scenario.check:
+        row |= {"check_failed": int(bool(result.check_failure)), "check_reason": result.check_failure}
     shared = [warning for warning in result.warnings if warning not in result.transport_warnings]
     record: Record = plain(row | {"warnings": shared, "transport_warnings": result.transport_warnings})
     return record

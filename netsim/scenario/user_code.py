@@ -1,4 +1,4 @@
-"""A user's own protocol, from the file that a scenario names. Loading it runs that file."""
+"""A user's own protocol or check, from the file that a scenario names. Loading it runs that file."""
 
 import ast
 import sys
@@ -11,37 +11,35 @@ from netsim.engine.diagnosis import raised_at
 from netsim.engine.runtime import Program
 from netsim.errors import InputError, suggestion
 
-_MODULE = "netsim_user_protocol"
-
 
 @contextmanager
-def users_protocol(name: str) -> Iterator[Program]:
+def users_protocol(name: str, key: str = "protocol.name") -> Iterator[Program]:
     """The function in "path:function". It may import the modules beside it; all are loaded afresh each time."""
     file, _, function = name.rpartition(":")
-    path = Path(file)
+    path, alias = Path(file), f"netsim_user_{key.partition('.')[0]}"
     if not path.is_file():
-        raise InputError(f"protocol.name: there is no file {path}. Paths are relative to the scenario file.")
-    module = ModuleType(_MODULE)
+        raise InputError(f"{key}: there is no file {path}. Paths are relative to the scenario file.")
+    module = ModuleType(alias)
     module.__file__ = file
     before, writing = set(sys.modules), sys.dont_write_bytecode
-    sys.modules[_MODULE], sys.dont_write_bytecode = module, True
+    sys.modules[alias], sys.dont_write_bytecode = module, True
     sys.path.insert(0, str(path.parent))
     try:
         try:
             exec(compile(path.read_bytes(), file, "exec"), vars(module))
         except Exception as error:
             line = "" if isinstance(error, SyntaxError) else f"\n  {raised_at(error)}"
-            raise InputError(f"protocol.name: loading {path} raised {type(error).__name__}: {error}{line}") from error
+            raise InputError(f"{key}: loading {path} raised {type(error).__name__}: {error}{line}") from error
         if not callable(getattr(module, function, None)):
-            functions = [key for key, value in vars(module).items() if callable(value)]
-            raise InputError(f"protocol.name: {path} has no function {function!r}. {suggestion(function, functions)}")
+            functions = [word for word, value in vars(module).items() if callable(value)]
+            raise InputError(f"{key}: {path} has no function {function!r}. {suggestion(function, functions)}")
         yield getattr(module, function)
     finally:
         sys.path.remove(str(path.parent))
         sys.path_importer_cache.pop(str(path.parent), None)
         sys.dont_write_bytecode = writing
         for loaded in set(sys.modules) - before:
-            if loaded == _MODULE or _beside(path.parent, loaded.partition(".")[0]):
+            if loaded == alias or _beside(path.parent, loaded.partition(".")[0]):
                 del sys.modules[loaded]
 
 

@@ -1,6 +1,6 @@
 """What one direction of a link is like."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ LINK_KINDS: dict[str, Kind] = {
     "retransmit_timeout": "time",
     "outages": "time",
     "buffer": "number",
+    "duplicate": "number",
 }
 
 
@@ -39,10 +40,20 @@ class LinkSpec:
     retransmit_timeout: float | None = None
     outages: Windows = ()
     buffer: int | None = None
+    duplicate: float = 0.0
 
     @property
     def faulty(self) -> bool:
         return bool(self.packet_size or self.jitter or self.loss or self.outages)
+
+
+def merge_windows(windows: Iterable[tuple[float, float]]) -> Windows:
+    merged: list[tuple[float, float]] = []
+    for start, end in sorted(windows):
+        if merged and start <= merged[-1][1]:
+            start, end = merged[-1][0], max(end, merged.pop()[1])
+        merged.append((start, end))
+    return tuple(merged)
 
 
 def link_value(name: str, value: Any, bare: str | None = "") -> Any:
@@ -50,18 +61,15 @@ def link_value(name: str, value: Any, bare: str | None = "") -> Any:
     if name == "outages":
         if not isinstance(value, list | tuple) or any(not isinstance(w, list | tuple) or len(w) != 2 for w in value):
             raise ValueError('outages are pairs of times. Write them like [["1 s", "1.5 s"]].')
-        windows = sorted((quantity(start, "time", bare), quantity(end, "time", bare)) for start, end in value)
+        windows = [(quantity(start, "time", bare), quantity(end, "time", bare)) for start, end in value]
         if any(end <= start for start, end in windows):
             raise ValueError("an outage must end after it starts.")
-        merged = windows[:1]
-        for start, end in windows[1:]:
-            if start <= merged[-1][1]:
-                start, end = merged[-1][0], max(end, merged.pop()[1])
-            merged.append((start, end))
-        return tuple(merged)
+        return merge_windows(windows)
     number = quantity(value, LINK_KINDS[name], "" if value == 0 and name == "header" else bare)
     if name == "loss" and number >= 1:
         raise ValueError(f'a loss of {value!r} lets nothing through. Give a share below 1, like 0.01 or "1%".')
+    if name == "duplicate" and number > 1:
+        raise ValueError(f'{value!r} is no chance. Give a share up to 1, like 0.01 or "1%".')
     if name == "buffer":
         if number != int(number) or not 1 <= number < 2**48:
             raise ValueError(f"{value!r} must be a whole number of packets, 1 or more.")

@@ -1,6 +1,7 @@
 """A network with every value settled: what the engine runs on."""
 
-from collections.abc import Hashable, Iterable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,10 @@ import networkx as nx
 from netsim import limits
 from netsim.errors import InputError, listing, suggestion
 from netsim.topology.attributes import LinkReader
-from netsim.topology.links import LinkSpec, link_values
+from netsim.topology.links import LinkSpec, link_values, merge_windows
 from netsim.topology.listing import Listing, ReadOptions, list_graph
 from netsim.topology.nodes import name_order, node_specs, unique_names
-from netsim.topology.units import spell
+from netsim.topology.units import quantity, spell
 
 
 class Network:
@@ -63,6 +64,13 @@ class Network:
         rank = {name: index for index, name in enumerate(self.nodes)}
         return [(a, b, link) for a, out in self.links.items() for b, link in out.items() if rank[a] < rank[b]]
 
+    def link_specs(self) -> Iterator[LinkSpec]:
+        """The bus, or each direction of each link."""
+        if self.bus:
+            yield self.bus
+        for out in self.links.values():
+            yield from out.values()
+
     def components(self) -> list[list[Hashable]]:
         """The connected pieces, largest first."""
         if self.bus:
@@ -102,3 +110,26 @@ class Network:
         for start, end in ((first, second), (second, first)):
             self.links[start][end] = replace(self.links[start][end], **link_values(values, place))
         self.__dict__.pop("graph", None)
+
+    def cut(self, cut: Mapping[str, Any], place: str) -> None:
+        """Give every link between `nodes` and the rest an outage from `start`, by default 0, to `end` or for good."""
+        keys = ("nodes", "start", "end")
+        if not isinstance(cut, Mapping) or not isinstance(cut.get("nodes"), list | tuple | set | frozenset | range):
+            raise InputError(f'{place}: write a cut like {{"nodes": [0, 1], "start": "1 s", "end": "2 s"}}.')
+        for key in cut.keys() - set(keys):
+            raise InputError(f"{place}: {key!r} is not a key of a cut. {suggestion(key, keys)}")
+        if self.bus:
+            raise InputError(f"{place}: a bus has no links to cut. Use a complete graph or a star.")
+        try:
+            start = quantity(cut.get("start") or 0, "time")
+            end = math.inf if cut.get("end") is None else quantity(cut["end"], "time")
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+        inside = {self.find(name, place) for name in cut["nodes"]}
+        if end <= start or not 0 < len(inside) < len(self.nodes):
+            raise InputError(f"{place}: a cut must end after it starts, and leave some nodes on each side.")
+        for first in inside:
+            for second in self.links[first].keys() - inside:
+                for a, b in ((first, second), (second, first)):
+                    link = self.links[a][b]
+                    self.links[a][b] = replace(link, outages=merge_windows([*link.outages, (start, end)]))

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import chain, pairwise, zip_longest
 from typing import Any
 
 from netsim.errors import InputError, listing
@@ -12,6 +13,7 @@ from netsim.topology.listing import Attributes, Listing
 from netsim.topology.units import is_bare, quantity
 
 Position = tuple[float, float]
+Times = float | tuple[float, ...]
 
 _EARTH_RADIUS = 6371.0  # km, the mean
 _DEGREES = [("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat")]
@@ -23,9 +25,41 @@ class NodeSpec:
     site: bool = True  # holds data
     position: Position | None = None
     compute_rate: float | None = None
-    crash: float | None = None
+    crash: Times | None = None
     bandwidth_up: float | None = None  # over all its links together
     bandwidth_down: float | None = None
+    restart: Times | None = None
+    mttf: float | None = None  # the mean time from a start to a random crash
+    mttr: float | None = None  # and from that to a restart
+
+    def __post_init__(self) -> None:
+        if self.restart is not None or isinstance(self.crash, tuple):
+            turns = [time for time in chain(*zip_longest(self.crashes, self.restarts)) if time is not None]
+            if len(self.crashes) - len(self.restarts) not in (0, 1) or any(a > b for a, b in pairwise(turns)):
+                raise ValueError('crash and restart must take turns, like crash = "1 s" and restart = "2 s".')
+        if self.mttf is not None and (self.crash is not None or not self.mttf):
+            raise ValueError("a node crashes at set times, by `crash`, or at random, by an `mttf` above 0. Keep one.")
+        if self.mttr is not None and self.mttf is None:
+            raise ValueError("mttr is the mean time from a random crash to its restart. Set mttf too.")
+
+    @property
+    def crashes(self) -> tuple[float, ...]:
+        return _each(self.crash)
+
+    @property
+    def restarts(self) -> tuple[float, ...]:
+        return _each(self.restart)
+
+
+def _each(value: Times | None) -> tuple[float, ...]:
+    return () if value is None else value if isinstance(value, tuple) else (value,)
+
+
+def times(value: Any, bare: str | None = "") -> Times:
+    """One time, or a list of them."""
+    if isinstance(value, list | tuple):
+        return tuple(quantity(part, "time", bare) for part in value)
+    return quantity(value, "time", bare)
 
 
 def name_order(name: Hashable) -> tuple[Any, ...]:
@@ -72,14 +106,21 @@ def node_specs(source: Listing, coordinates: str) -> tuple[dict[Hashable, NodeSp
     for key, given in values.items():
         router = _is_set(given.get("router")) or _is_set(given.get("hyperedge"))
         try:
-            rate, crash = given.get("compute_rate"), given.get("crash")
+            rate = given.get("compute_rate")
+            failures: Attributes = {
+                name: times(given[name]) for name in ("crash", "restart") if given.get(name) is not None
+            }
+            failures |= {
+                name: quantity(given[name], "time") for name in ("mttf", "mttr") if given.get(name) is not None
+            }
             specs[key] = NodeSpec(
                 router,
                 not router and str(given.get("site")).lower() not in ("0", "false", "no"),
                 positions.get(key),
                 None if rate is None else quantity(rate, "speed"),
-                None if crash is None else quantity(crash, "time"),
-                *(_bandwidth(given, way, source) for way in ("up", "down")),
+                bandwidth_up=_bandwidth(given, "up", source),
+                bandwidth_down=_bandwidth(given, "down", source),
+                **failures,
             )
         except ValueError as error:
             raise InputError(f"{source.source}, node {key!r}: {error}") from None

@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 Kind = Literal["time", "rate", "size", "length", "speed", "number"]
 
@@ -96,3 +96,18 @@ def spell(value: float, kind: Kind) -> str:
     rounded = float(f"{value:.3g}")
     scale, unit = next(((scale, unit) for scale, unit in scales if rounded >= scale), scales[-1])
     return f"{rounded / scale:g} {unit}" if value else f"0 {BASE_UNITS[kind]}"
+
+
+def written(kind: Kind, value: Any) -> Any:
+    """A value, or a tuple of them, as a scenario file gives it: with a unit, and exactly."""
+    if isinstance(value, tuple):
+        return [written(kind, part) for part in value]
+    if value is None or kind == "number":
+        return value
+    short = spell(value, kind) if kind in ("time", "rate") and value < 1e18 else None
+    return short if short and quantity(short, kind) == value else f"{value!r} {BASE_UNITS[kind]}"
+
+
+def bare_unit(context: Any) -> str | None:
+    """From a validator's context: a bare number is in base units from Python, and an error in a file."""
+    return None if context and context["units_required"] else ""

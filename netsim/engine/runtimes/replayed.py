@@ -1,119 +1,236 @@
 """The replayed runtime: a node alone, given what a recording says that it was given, and held to what it did."""
 
 import copy
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Generator, Hashable, Mapping
+from dataclasses import fields, is_dataclass
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
+from netsim.engine.board import Posts
 from netsim.engine.layout import Layout
-from netsim.engine.node import FIRST_PHASE, Exchange, Node, Outlet
+from netsim.engine.node import FIRST_PHASE, Node, Outlet, random_stream
+from netsim.engine.requests import Exchange, Select, Sleep, Step, Task
 from netsim.engine.runtime import Program, Runtime, begin
-from netsim.engine.runtimes.simulated import Simulation
+from netsim.engine.runtimes.simulated import Simulation, Until
 from netsim.errors import ReplayError
 from netsim.wire import Bits
 
-Log = list[tuple[Any, ...]]
+
+class Start(NamedTuple):
+    """The node's protocol begins, or begins again."""
+
+    restarts: int
 
 
-@dataclass
+class Resume(NamedTuple):
+    activity: int  # in the order of their starts; the protocol is 0
+    time: float
+    answer: Any
+
+
+Log = list[tuple[Any, ...]]  # of those two, each followed by what the node then did
+
+
 class _Logging:
-    """An outlet that notes what passes through it. With none behind it, messages go only to the log."""
+    """An outlet that notes what passes through it. With none behind it, actions go only to the log."""
 
-    log: Log
-    inner: Outlet | None = None
-    recorded_time: float = 0.0
-    own_phase: str = FIRST_PHASE
+    def __init__(
+        self, log: Log, inner: Outlet | None = None, recording: "Recording | None" = None, name: Hashable = None
+    ) -> None:
+        self.log, self.inner, self.recording, self.name = log, inner, recording, name
+        self.recorded_time: float | None = 0.0
+        self.phases: list[str] = []  # of each activity
+        self.generators: list[Generator[Any, Any, Any]] = []
+        self.current = 0
 
     @property
     def now(self) -> float:
-        return self.inner.now if self.inner else self.recorded_time
+        if self.inner:
+            return self.inner.now
+        if self.recorded_time is None:
+            raise RuntimeError("it read node.now, which clock=False forbids")
+        return self.recorded_time
 
     @property
     def phase_name(self) -> str:
-        return self.own_phase
+        return self.phases[self.current]
 
     @phase_name.setter
     def phase_name(self, name: str) -> None:
-        self.own_phase = name
+        self.phases[self.current] = name
         if self.inner:
             self.inner.phase_name = name
 
-    def send(self, target: Hashable, payload: Bits) -> None:
+    def send(self, target: Hashable, payload: Bits, direct: bool, kind: str | None) -> None:
         if self.inner:
-            self.inner.send(target, payload)
-        self.log.append(("send", target, payload))
+            self.inner.send(target, payload, direct, kind)
+        self.log.append(("send", target, payload, direct, kind))
 
-    def post(self, payload: Bits) -> None:
+    def post(self, payload: Bits, kind: str | None) -> None:
         if self.inner:
-            self.inner.post(payload)
-        self.log.append(("post", None, payload))
+            self.inner.post(payload, kind)
+        self.log.append(("post", payload, kind))
+
+    def record(self, name: str, value: float) -> None:
+        if self.inner:
+            self.inner.record(name, value)
+        self.log.append(("record", name, value))
+
+    def spawn(self, generator: Generator[Any, Any, Any]) -> Any:
+        self.log.append(("spawn",))
+        logged = self.watch(generator, self.phase_name)
+        return self.inner.spawn(logged) if self.inner else None
+
+    def cancel(self, activity: Any) -> None:
+        if self.inner:
+            self.inner.cancel(activity)
+        self.log.append(("cancel",))
+
+    def watch(self, generator: Generator[Any, Any, Any], phase: str) -> Generator[Any, Any, Any]:
+        """The activity, with each answer that it gets, each request that it yields and its output added to the log."""
+        self.phases.append(phase)
+        self.generators.append(self._logged(generator, len(self.generators)))
+        return self.generators[-1]
+
+    def _logged(self, generator: Generator[Any, Any, Any], number: int) -> Generator[Any, Any, Any]:
+        answer = request = None
+        while True:
+            self.current = number
+            if self.inner and self.recording:
+                self.recording.running = self.name
+                noted = None if isinstance(request, Task) else self.recording.snapshot(answer)
+                self.log.append(Resume(number, self.inner.now, noted))
+            try:
+                request = generator.send(request.result if isinstance(request, Task) else answer)
+            except StopIteration as stop:
+                self.log.append(("output", _digest(stop.value)))
+                return stop.value
+            finally:
+                if self.recording:
+                    self.recording.running = None
+            self.log.append(_describe(request))
+            answer = yield request
 
 
-def _logged(protocol: Program, logs: Mapping[Hashable, Log], node: Node) -> Any:
-    """The protocol, with each answer that it gets, each request that it yields, and its output, added to its log."""
-    log, generator, answer = logs[node.name], begin(protocol, node), None
-    while True:
-        log.append(("resume", node.now, answer))
-        try:
-            request = generator.send(answer)
-        except StopIteration as stop:
-            log.append(("output", None, _digest(stop.value)))
-            return stop.value
-        if isinstance(request, Exchange):
-            log.append(("exchange", _digest(request.speakers), request.payload))
-        else:
-            details = [getattr(request, field, None) for field in ("source", "timeout", "seconds")]
-            log.append((type(request).__name__.lower(), None, details))
-        answer = yield request
+def _describe(request: object) -> tuple[Any, ...]:
+    if isinstance(request, Exchange):
+        return "exchange", _digest(request.speakers), request.payload, request.kind
+    if isinstance(request, Step):
+        return "step", request.messages, request.kind
+    if isinstance(request, Select):
+        return "select", *map(_describe, request.options)
+    return type(request).__name__.lower(), *(getattr(request, key, None) for key in ("source", "timeout", "seconds"))
 
 
 class Recording(Runtime[dict[Hashable, Log]]):
-    """A simulation that gives each node's log."""
+    """A simulation that gives each node's log. While a node's own code runs, `running` is its name."""
 
-    def __init__(self, layout: Layout, seed: int, max_events: int, transport: str, handshake: bool) -> None:
+    def __init__(
+        self, layout: Layout, seed: int, max_events: int, transport: str, handshake: bool, until: Until = None
+    ) -> None:
         super().__init__(layout, seed)
-        self.simulation = Simulation(layout, seed, max_events, None, transport, handshake)
+        self.simulation = Simulation(layout, seed, max_events, None, transport, handshake, None, until)
+        self.running: Hashable | None = None
+        self.warnings: list[str] = []
+        self._snapshots: dict[int, tuple[Posts, Posts]] = {}
 
     def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> dict[Hashable, Log]:
         logs: dict[Hashable, Log] = {name: [] for name in self.layout.running}
+        nodes: dict[Hashable, Node] = {}
 
-        def watched(node: Node) -> Any:
-            outlet = _Logging(logs[node.name], self.simulation.endpoints[node.name])
-            return _logged(protocol, logs, self.make_node(outlet, node.name, inputs, params))
+        def watched(bare: Node) -> Any:
+            name, endpoint = bare.name, self.simulation.endpoints[bare.name]
+            outlet = _Logging(logs[name], endpoint, self, name)
+            logs[name].append(Start(bare.restarts))
+            old = nodes.get(name)
+            nodes[name] = self.remake_node(outlet, old) if old else self.make_node(outlet, name, inputs, params)
+            nodes[name].restarts = bare.restarts
+            return outlet.watch(begin(protocol, nodes[name]), FIRST_PHASE)
 
-        self.simulation.run(watched, inputs, params)
+        self.warnings = self.simulation.run(watched, inputs, params).warnings
         return logs
+
+    def snapshot(self, answer: Any) -> Any:
+        """An answer as it was before any node could change it."""
+        if isinstance(answer, Posts):
+            if id(answer) not in self._snapshots:
+                self._snapshots[id(answer)] = answer, copy.copy(answer)
+            return self._snapshots[id(answer)][1]
+        return dict(answer) if isinstance(answer, dict) else answer
+
+
+class _Sealed(ISpawnableSeedSequence):
+    """Draws as the sequence does, and does not show its seed, from which any other node's stream would follow."""
+
+    def __init__(self, sequence: np.random.SeedSequence) -> None:
+        self._sequence = sequence
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return self._sequence.generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return [_Sealed(child) for child in self._sequence.spawn(n_children)]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("entropy", "pool", "spawn_key", "state"):
+            raise RuntimeError("it read the seed inside node.rng. Send a seed that nodes are to share")
+        raise AttributeError(name)
 
 
 class Replay(Runtime[None]):
-    """Runs each node that has a log, and raises ReplayError at the first thing that it does otherwise."""
+    """Runs each node that has a log, and raises ReplayError at the first thing that it does otherwise.
 
-    def __init__(self, layout: Layout, seed: int, logs: Mapping[Hashable, Log]) -> None:
-        super().__init__(layout, seed)
-        self.logs = logs
+    Without `clock`, so does reading the time or setting a timer.
+    """
+
+    def __init__(self, layout: Layout, seed: int, logs: Mapping[Hashable, Log], clock: bool = True) -> None:
+        super().__init__(layout, seed + 1)  # what a node finds if it pries is not the run's seed
+        self.logs, self.true_seed, self.clock = logs, seed, clock
 
     def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> None:
         for name, log in self.logs.items():
-            outlet = _Logging([])
-            generator = _logged(protocol, {name: outlet.log}, self.make_node(outlet, name, inputs, params))
-            problem = f"node {name!r} does not replay, so it used something besides its input, seed and inbox"
-            for step, entry in enumerate(log):
-                if entry[0] == "resume" and len(outlet.log) == step:
-                    outlet.recorded_time = entry[1]
-                    try:
-                        generator.send(copy.copy(entry[2]))  # a copy of Posts holds nobody else's decoding
-                    except StopIteration:
-                        pass
-                    except Exception as error:
-                        raise ReplayError(f"{problem}: alone, it raised {type(error).__name__}: {error}") from None
-                elif step >= len(outlet.log) or outlet.log[step] != entry:
-                    found = outlet.log[step] if step < len(outlet.log) else "nothing"
-                    raise ReplayError(
-                        f"{problem}: at time {outlet.now:g} s it did {entry!r:.200}; alone, {found!r:.200}"
-                    )
+            self._replay(protocol, name, log, inputs, params)
+
+    def _replay(self, protocol: Program, name: Hashable, log: Log, inputs: Mapping[Any, Any], params: Any) -> None:
+        problem = f"node {name!r} does not replay, so it used something besides its input, seed and inbox"
+        done: Log = []
+        lives: list[tuple[_Logging, Node]] = []  # all are kept, or a crashed one's `finally` blocks would run
+        time = 0.0
+        for step, entry in enumerate(log):
+            if len(done) == step and isinstance(entry, Start):
+                outlet = _Logging(done)
+                node = self.remake_node(outlet, lives[-1][1]) if lives else self.make_node(outlet, name, inputs, params)
+                node.restarts = entry.restarts
+                stream = random_stream(self.true_seed, self.layout.rank[name], node.restarts)
+                node.rng = np.random.Generator(np.random.PCG64(_Sealed(stream)))
+                lives.append((outlet, node))
+                done.append(entry)
+                outlet.watch(begin(protocol, node), FIRST_PHASE)
+            elif len(done) == step and isinstance(entry, Resume):
+                outlet, time = lives[-1][0], entry.time
+                outlet.recorded_time = time if self.clock else None
+                done.append(entry)
+                try:
+                    # A copy of Posts holds nobody else's decoding.
+                    request = outlet.generators[entry.activity].send(copy.copy(entry.answer))
+                except StopIteration:
+                    continue
+                except Exception as error:
+                    raise ReplayError(f"{problem}: alone, it raised {type(error).__name__}: {error}") from None
+                if not self.clock and _sets_timer(request):
+                    raise ReplayError(f"{problem}: at time {time:g} s it set a timer, which clock=False forbids")
+            elif step >= len(done) or (done[step] is not entry and done[step] != entry):
+                found = done[step] if step < len(done) else "nothing"
+                raise ReplayError(f"{problem}: at time {time:g} s it did {entry!r:.200}; alone, {found!r:.200}")
+
+
+def _sets_timer(request: object) -> bool:
+    if isinstance(request, Select):
+        return any(map(_sets_timer, request.options))
+    return isinstance(request, Sleep) or getattr(request, "timeout", None) is not None
 
 
 def _digest(value: Any) -> str:

@@ -1,40 +1,51 @@
 """The simulated runtime: every node in one process, on SimPy's queue, over a transport."""
 
 import gc
-import inspect
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from functools import partial
+from contextlib import closing, contextmanager, suppress
 from hashlib import blake2b
 from typing import Any
 
-import simpy
-
-from _fastcore.distance import threads_in_use
-from _fastcore.events import Clock, Phase, TooManyEvents
-from _fastcore.hashing import Hasher
+from _fastcore.events import CRASH, RECEIVER_DOWN, Parcel, TooManyEvents
 from _fastcore.links import Route
-from _fastcore.messaging import PENDING, Endpoint
+from _fastcore.messaging import Activity, Endpoint
 from netsim import limits
 from netsim.engine import diagnosis
 from netsim.engine.board import Board
+from netsim.engine.failures import Failures
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import ALL_PARTS, PARTS, Record, Run
-from netsim.engine.node import FIRST_PHASE, Compute, Exchange, Node, Read
-from netsim.engine.runtime import Program, Runtime, begin
+from netsim.engine.ledger import ALL_PARTS, PARTS, Run, empty_messages
+from netsim.engine.node import Node
+from netsim.engine.requests import Step
+from netsim.engine.runtime import Program
+from netsim.engine.scheduler import Scheduler
+from netsim.engine.steps import Steps
 from netsim.engine.trace import Trace
-from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, suggestion
+from netsim.errors import DeadlockError, InputError, LimitError, suggestion
 from netsim.network import DEFAULT_TRANSPORT, TRANSPORTS
-from netsim.topology.units import spell
-from netsim.wire import Bits
+from netsim.topology.units import quantity, spell
 
 Progress = Callable[[str], None]
+Until = float | str | None
 
+QUIET = "quiet"
 _ROUTE_ROOM = 1 << 24  # words of remembered routes, so that all-to-all traffic builds no all-pairs table
 _ROUTE_WORDS = 32  # that one takes beside its links
 
 
-class Simulation(Runtime[Run]):
+class _TimeIsUp(BaseException):
+    pass
+
+
+def time_limit(until: Until) -> float:
+    try:
+        return math.inf if until is None or until == QUIET else quantity(until, "time")
+    except ValueError as error:
+        raise InputError(f'until: {error} Or give "quiet".') from None
+
+
+class Simulation(Scheduler[Run]):
     def __init__(
         self,
         layout: Layout,
@@ -44,50 +55,44 @@ class Simulation(Runtime[Run]):
         transport: str = DEFAULT_TRANSPORT,
         handshake: bool = False,
         trace: Trace | None = None,
+        until: Until = None,
     ) -> None:
-        super().__init__(layout, seed)
+        super().__init__(layout, seed, max_events, time_limit(until))
         if not isinstance(transport, str) or transport not in TRANSPORTS:
             raise InputError(f"transport: there is no transport {transport!r}. {suggestion(transport, TRANSPORTS)}")
         self.max_events, self.progress, self.transport_name, self.trace = max_events, progress, transport, trace
-        self.environment = simpy.Environment()
-        self.clock = Clock(self.environment, min(max_events, 2**62), limits.HELD_MESSAGES, self._report)
+        self.may_go_quiet = until is not None
         self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
         self.route_room = _ROUTE_ROOM
-        self.phases: dict[str, Phase] = {}
-        self.hasher, first = Hasher(threads_in_use() > 1), self.phase(FIRST_PHASE)
         self.endpoints = {
-            name: Endpoint(self, self.clock, self.hasher, self.transport.carry, name, layout.rank[name], first)
+            name: Endpoint(self, self.clock, self.hasher, self.transport.carry, name, layout.rank[name])
             for name in layout.running
         }
-        self.live = dict(self.endpoints)
-        self.outputs: dict[Hashable, Any] = {}
-        self.crashed: dict[Hashable, float] = {}
+        self.failures = Failures(layout, seed, self.clock, self.live, self._halt, self._restart, self._going_on)
+        self._deadline = self.clock.at(self.clock.until, self._stop) if self.clock.until < math.inf else None
         self._board: Board | None = None
-        self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run and send
+        self._steps: Steps | None = None
+        self._restartable: dict[Hashable, tuple[Program, Node]] = {}
+        self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
 
     def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> Run:
         for name in inputs.keys() - self.endpoints.keys():
             raise InputError(f"inputs: no node {name!r} runs the protocol. {suggestion(name, self.layout.running)}")
-        for name, endpoint in self.endpoints.items():
-            if (crash := self.layout.network.nodes[name].crash) is not None:
-                self.clock.at(crash, partial(self._crash, endpoint))
         try:
-            with _rare_collections(), closing(self.hasher):
+            with _rare_collections(), closing(self.hasher), suppress(_TimeIsUp):
+                watched = self.failures.watch(self.endpoints.values())
                 for name, endpoint in self.endpoints.items():
-                    node = self.make_node(endpoint, name, inputs, params)
-                    self.clock.at(0.0, partial(self._start, protocol, node, endpoint))
+                    self.start(protocol, node := self.make_node(endpoint, name, inputs, params), endpoint)
+                    if name in watched:
+                        self._restartable[name] = protocol, node
                 self.environment.run()
+            ended = self._ending()
         except TooManyEvents as limit:
-            cause = (
-                f"more than {self.max_events:,} events. If the protocol does end, raise max_events"
-                if limit.args == ("events",)
-                else f"more than {limits.HELD_MESSAGES:,} messages in flight or unread, which is the limit"
-            )
-            report = f"the run was stopped at time {spell(self.clock.now, 'time')}, after {cause}."
-            raise LimitError(f"{report}\n{self._waiting()}") from None
-        if self.live:
-            raise DeadlockError(f"deadlock at time {spell(self.clock.now, 'time')}:\n{self._waiting()}")
-        return self._summary()
+            raise LimitError(self._limit_report(limit.args[0])) from None
+        finally:
+            for endpoint in self.live.values():
+                endpoint.running = False  # whatever their generators do when they are collected is no part of the run
+        return self._summary(ended)
 
     @property
     def board(self) -> Board:
@@ -95,142 +100,141 @@ class Simulation(Runtime[Run]):
         self._board = self._board or Board(self.layout, self.clock, self.transport, self.live)
         return self._board
 
-    # Endpoints call the methods from here to `fail`.
+    @property
+    def steps(self) -> Steps:
+        self._steps = self._steps or Steps(self.layout, self.clock, self.transport, self.live, self.route)
+        return self._steps
 
-    def phase(self, name: str) -> Phase:
-        if name not in self.phases:
-            self.phases[name] = Phase(name)
-        return self.phases[name]
+    def step(self, activity: Activity, request: Step) -> object:
+        return self.steps.step(activity, request)
 
-    def route(self, node: Endpoint, target: Hashable) -> tuple[Endpoint, Route]:
-        if target not in self.endpoints:
-            why = "is a router, and runs no protocol" if target in self.layout.rank else "does not exist"
-            raise ValueError(f"node {target!r} {why}. {suggestion(target, self.endpoints)}")
+    def route(self, node: Endpoint, target: Hashable, direct: bool) -> tuple[Endpoint, Route]:
+        if direct or target not in self.endpoints:
+            self.check_target(node.name, target, direct)
         other = self.endpoints[target]
-        if other is node or self.layout.network.bus:
+        if other is node or direct or self.layout.network.bus:
             path = [node.rank] if other is node else [node.rank, other.rank]
         else:
             path = self.layout.router.route(node.rank, other.rank)
         found = other, self.transport.fabric.along(path)
         if self.route_room > 0:
-            node.routes[target] = found
+            (node.edges if direct else node.routes)[target] = found
             self.route_room -= _ROUTE_WORDS + len(path)
         return found
 
-    def serve(self, node: Endpoint, request: object) -> object:
-        try:
-            if isinstance(request, Exchange):
-                return self.board.exchange(node, request)
-            if isinstance(request, Compute):
-                return self._compute(node, request.seconds) if request.seconds else None
-            if isinstance(request, Read):
-                answer = self.board.read(node)
-                if answer is PENDING and request.timeout is not None:
-                    self.time_out(node, request.timeout)
-                return answer
-            hint = "Call a subroutine with `yield from`." if inspect.isgenerator(request) else ""
-            raise TypeError(f"yield node.recv(), read(), exchange(), compute() or work(), not {request!r}. {hint}")
-        except (TypeError, ValueError) as error:
-            self.fail(node, error)
-            raise
-
-    def post(self, node: Endpoint, payload: Bits) -> None:
-        self.board.post(node, payload)
-
-    def time_out(self, node: Endpoint, seconds: float) -> None:
-        def expire() -> None:
-            if isinstance(node.waiting, Read):
-                self.board.give_up(node)
-            node.trail.enter(node.phase)
-            node.trail.queueing += seconds
-            node.resume(None)
-
-        # A message due at the very deadline is still in time: the alarm goes to the back of that instant's queue.
-        node.set_alarm(seconds, partial(node.set_alarm, 0.0, expire))
-
-    def finish(self, node: Endpoint, output: Any) -> None:
-        self.outputs[node.name] = output
-        self.clock.reach(node.trail)
-        self._retire(node)
-
-    def fail(self, node: Endpoint, error: Exception) -> None:
-        raise ProtocolError(diagnosis.exception_report(node, error)) from error
-
-    def _start(self, protocol: Program, node: Node, endpoint: Endpoint) -> None:
-        if node.name in self.live:
-            try:
-                generator = begin(protocol, node)
-            except TypeError as error:
-                self.fail(endpoint, error)
-            endpoint.start(generator)
-
-    def _report(self) -> None:
+    def report(self) -> None:
         if self.progress and self.live:
-            bits = sum(phase.bits for phase in self.phases.values())
+            bits = sum(phase.bits for phase in self.ledger.phases.values())
             phase, clock = next(iter(self.live.values())).phase_name, self.clock
             self.progress(f"{phase}: round {clock.rounds:,}, {spell(bits, 'size')}, {spell(clock.now, 'time')}")
 
-    def _waiting(self) -> str:
-        return diagnosis.waiting_report(
-            self.live.values(), self.crashed, self.outputs, lambda name: self.board.missing(name)
-        )
-
-    def _compute(self, node: Endpoint, seconds: float) -> object:
-        node.trail.enter(node.phase)
+    def lose(self, parcel: Parcel, cause: str) -> None:
+        super().lose(parcel, cause)
+        if cause == CRASH:
+            self.failures.note_crash(self.layout.names[parcel.route.start], parcel.expires)
         if self.trace:
-            self.trace.computation(node.name, node.now, node.now + seconds, node.phase_name)
-        node.phase.start = min(node.phase.start, node.now)
+            self.trace.drop(self.layout.names[parcel.route.start], self.clock.now, parcel, cause)
 
-        def done() -> None:
-            node.trail.computing += seconds
-            node.phase.end = node.now
-            node.resume(None)
+    def turn_away(self, node: Endpoint, parcel: Parcel) -> None:
+        if node.name in self.failures.down:
+            self.lose(parcel, RECEIVER_DOWN)
 
-        node.set_alarm(seconds, done)
-        return PENDING
+    def woke(self, activity: Activity) -> None:
+        if self.may_go_quiet:
+            self.clock.reach(activity.trail)
 
-    def _crash(self, node: Endpoint) -> None:
-        if node.name in self.live:
-            self.crashed[node.name], trail = node.now, node.trail
-            trail.queueing = node.now - trail.propagation - trail.transmission - trail.computing - trail.window
-            self._remains.append(self._retire(node))
+    def retire(self, node: Endpoint) -> list[object]:
+        generators = super().retire(node)
+        for rounds in (self._board, self._steps):
+            if rounds:
+                rounds.leave(node)
+        return generators
 
-    def _retire(self, node: Endpoint) -> object:
-        del self.live[node.name]
-        generator = node.stop()
-        if self._board:
-            self._board.leave(node)
-        return generator
+    def _halt(self, node: Endpoint) -> None:
+        trail = node.current.trail
+        trail.waiting += max(self.clock.now - trail.total(), 0)
+        self._remains += self.retire(node)
 
-    def _summary(self) -> Run:
-        def named(seconds: tuple[float, ...]) -> Record:
-            parts = zip(ALL_PARTS, seconds, strict=True)
-            return {part: value for part, value in parts if part in PARTS or part in self.transport.parts}
+    def _restart(self, endpoint: Endpoint) -> None:
+        protocol, node = self._restartable[endpoint.name]
+        self._restartable[node.name] = protocol, (node := self.remake_node(endpoint, node))
+        self.start(protocol, node, endpoint)
+        self.woke(endpoint.current)
+        for rounds in (self._board, self._steps):
+            if rounds:
+                rounds.rejoin(endpoint)
 
-        edges = list(self.transport.fabric.edge_loads())
-        shares = self.clock.latest.by_phase()
-        phases: list[Record] = []
-        for phase in self.phases.values():
-            share = shares.get(phase.name, (0.0,) * len(ALL_PARTS))
-            if phase.rounds or phase.end or any(share):
-                counts = {"phase": phase.name, "bits": phase.bits, "messages": phase.messages, "rounds": phase.rounds}
-                phases.append(counts | {"start": min(phase.start, phase.end), "end": phase.end} | named(share))
+    def _going_on(self) -> bool:
+        return bool(self._deadline and self.mains) or self.clock.pending(self._deadline)
+
+    def _stop(self) -> None:
+        raise _TimeIsUp
+
+    def _ending(self) -> str:
+        clock = self.clock
+        if self.mains and not self.may_go_quiet:
+            raise DeadlockError(
+                f"deadlock at time {spell(clock.now, 'time')}:\n{self._waiting()}\n"
+                'If the protocol is meant to end by going quiet, set until = "quiet".'
+            )
+        for endpoint in self.live.values():
+            endpoint.stop()  # so that what the clock still holds is in flight
+        if clock.now == clock.until and (clock.held or self.failures.restart_due or (self.live and clock.pending())):
+            trail = clock.latest.copy()
+            trail.enter(trail.phase or self.first_phase)
+            trail.waiting += clock.now - clock.end
+            clock.reach(trail)
+            return "time"
+        return QUIET if self.mains else "finished"
+
+    def _limit_report(self, limit: str) -> str:
+        cause = (
+            f"more than {self.max_events:,} events. If the protocol does end, raise max_events. If it does not, as a "
+            'loop of sleep or step never does, give a time such as until = "10 s"'
+            if limit == "events"
+            else f"more than {limits.HELD_MESSAGES:,} messages in flight or unread, which is the limit"
+        )
+        return f"the run was stopped at time {spell(self.clock.now, 'time')}, after {cause}.\n{self._waiting()}"
+
+    def _waiting(self) -> str:
+        def missing(activity: Activity) -> tuple[Hashable, ...]:
+            return (self.steps if isinstance(activity.waiting, Step) else self.board).missing(activity.node.name)
+
+        report = diagnosis.waiting_report(self.activities(self.live), self.failures.down, self.outputs, missing)
+        drops = ", ".join(f"{count:,} ({cause})" for cause, count in self.ledger.drops.items())
+        return report + (f"\nMessages were dropped: {drops}." if drops else "")
+
+    def _summary(self, ended: str) -> Run:
+        clock, fabric = self.clock, self.transport.fabric
+        parts = [*PARTS, *(part for part in ALL_PARTS if part in self.transport.parts and part not in PARTS)]
+        parts += ["waiting"] * bool(clock.latest.waiting)
+        edges = list(fabric.edge_loads(drops=self.transport_name == "datagram"))
+        phases = self.ledger.phase_records(clock.latest, parts)
+        messages = sum(phase["messages"] for phase in phases)
         digest = blake2b(b"".join(node.transcript.digest() for node in self.endpoints.values()), digest_size=16)
+        seconds = dict(zip(ALL_PARTS, clock.latest.parts(), strict=True))
         return Run(
             bits=sum(phase["bits"] for phase in phases),
             link_bits=sum(edge["bits"] for edge in edges),
-            rounds=self.clock.rounds,
-            messages=sum(phase["messages"] for phase in phases),
-            time=self.clock.end,
+            rounds=clock.rounds,
+            messages=messages,
+            time=clock.end,
             fingerprint=digest.hexdigest(),
-            critical_path=named(self.clock.latest.parts()),
+            critical_path={part: seconds[part] for part in parts},
             outputs={name: self.outputs[name] for name in self.endpoints if name in self.outputs},
-            crashed=self.crashed,
+            crashed=self.failures.down,
             edge_records=edges,
-            phase_records=sorted(phases, key=lambda phase: phase["start"]),
-            port_records=list(self.transport.fabric.port_loads()),
+            phase_records=phases,
+            port_records=list(fabric.port_loads()),
             transport=self.transport_name,
-            warnings=self.transport.warnings(),
+            warnings=self.transport.warnings() + empty_messages(clock.empty),
+            ended=ended,
+            unfinished=tuple(name for name in self.endpoints if name in self.mains and name not in self.outputs),
+            drops=dict(self.ledger.drops),
+            duplicated=clock.duplicated,
+            downtime_records=self.failures.records,
+            kind_records=self.ledger.kind_records(),
+            metric_records=self.ledger.metrics,
         )
 
 

@@ -1,0 +1,110 @@
+"""Crashing and restarting a simulation's nodes.
+
+Each endpoint is told the time of its next crash beforehand, and its parcels carry that, so a transport need never take
+back bits that it has sent.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import partial
+
+from _fastcore.events import Alarm, Clock
+from _fastcore.messaging import Endpoint
+from netsim.engine.layout import Layout
+from netsim.engine.ledger import Record
+from netsim.network.crashes import Downtime, downtimes
+
+
+class Failures:
+    """`down` gives, for each node that is down, the time of its crash. `records` lists every crash.
+
+    Random crashes stop once the run is no longer `going_on`, or they alone would keep it alive.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        seed: int,
+        clock: Clock,
+        live: Mapping[Hashable, Endpoint],
+        halt: Callable[[Endpoint], None],
+        restart: Callable[[Endpoint], None],
+        going_on: Callable[[], bool],
+    ) -> None:
+        self.layout, self.seed, self.clock, self.live, self.halt, self.restart = (
+            layout,
+            seed,
+            clock,
+            live,
+            halt,
+            restart,
+        )
+        self.going_on = going_on
+        self.down: dict[Hashable, float] = {}
+        self.records: list[Record] = []
+        self.schedules: dict[Hashable, Iterator[Downtime]] = {}
+        self.coming: dict[Endpoint, Downtime] = {}
+        self.latest: dict[Hashable, Record] = {}
+        # Random crashes share one alarm, so that it can be told when nothing else is left to happen.
+        self.random: list[tuple[float, int, Endpoint]] = []
+        self.alarm: Alarm | None = None
+
+    def watch(self, nodes: Iterable[Endpoint]) -> set[Hashable]:
+        """Plan each node's first crash, and return the names of those that have one."""
+        for node in nodes:
+            if (spec := self.layout.network.nodes[node.name]).crash is not None or spec.mttf is not None:
+                self.schedules[node.name] = downtimes(spec, self.seed, node.rank)
+                self._plan(node)
+        return set(self.schedules)
+
+    @property
+    def restart_due(self) -> bool:
+        return any(
+            downtime.restart < math.inf and (node.name in self.down or not downtime.random)
+            for node, downtime in self.coming.items()
+        )
+
+    def note_crash(self, name: Hashable, time: float) -> None:
+        """Once for each crash. A finished node's counts only if it cost a message, or a restart follows."""
+        if name not in self.latest or self.latest[name]["crash"] < time:
+            self.down[name] = time
+            self.latest[name] = {"node": name, "crash": time, "restart": None}
+            self.records.append(self.latest[name])
+
+    def _plan(self, node: Endpoint) -> None:
+        downtime = self.coming[node] = next(self.schedules[node.name], Downtime(math.inf, math.inf))
+        node.expires = downtime.crash
+        if downtime.random:
+            heapq.heappush(self.random, (downtime.crash, node.rank, node))
+            self._set_alarm()
+        elif downtime.crash < math.inf:
+            self.clock.at(downtime.crash, partial(self._crash, node))
+
+    def _set_alarm(self) -> None:
+        if self.alarm:
+            self.alarm.action = None
+        self.alarm = self.clock.at(self.random[0][0], self._crash_at_random) if self.random else None
+
+    def _crash_at_random(self) -> None:
+        if self.going_on():
+            self._crash(heapq.heappop(self.random)[2])
+            self._set_alarm()
+
+    def _crash(self, node: Endpoint) -> None:
+        downtime, running = self.coming[node], node.name in self.live
+        restarts = downtime.restart < math.inf and (running or not downtime.random)
+        if running or restarts:
+            self.note_crash(node.name, self.clock.now)
+        if running:
+            self.halt(node)
+        if restarts:
+            self.clock.at(downtime.restart, partial(self._restart, node))
+        else:
+            del self.coming[node]
+
+    def _restart(self, node: Endpoint) -> None:
+        del self.down[node.name]
+        self.latest[node.name]["restart"] = self.clock.now
+        self._plan(node)
+        self.restart(node)

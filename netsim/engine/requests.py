@@ -1,0 +1,94 @@
+"""What a protocol can yield. A Node makes these, and a runtime answers them."""
+
+from collections.abc import Callable, Generator, Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from _fastcore.messaging import Message, Receive
+from netsim.wire import Bits
+
+__all__ = ["Compute", "Exchange", "Read", "Ready", "Receive", "Select", "Sleep", "Step", "Task"]
+
+
+@dataclass(slots=True)
+class Compute:
+    seconds: float
+
+
+@dataclass(slots=True)
+class Sleep:
+    seconds: float
+
+
+@dataclass(slots=True)
+class Read:
+    timeout: float | None
+
+
+@dataclass(slots=True)
+class Exchange:
+    payload: Bits | None
+    speakers: tuple[Hashable, ...] | None
+    kind: str | None = None
+
+
+@dataclass(slots=True)
+class Step:
+    messages: dict[Hashable, Bits]
+    kind: str | None
+
+
+class Ready(NamedTuple):
+    """What `select` gives: the position of the request that came first, and its answer."""
+
+    which: int
+    value: Message | None
+
+
+@dataclass(slots=True)
+class Select:
+    options: tuple[Receive | Read | Sleep, ...]
+
+    def accept(self, message: Message) -> Ready | None:
+        for which, option in enumerate(self.options):
+            if isinstance(option, Receive) and (option.source is None or option.source == message.source):
+                return Ready(which, message)
+        return None
+
+
+class Task:
+    """A spawned activity. Yield it to wait for its end, which gives its `result`; that is None if it was cancelled."""
+
+    def __init__(
+        self, generator: Generator[Any, Any, Any], start: Callable[[Any], Any], stop: Callable[[Any], None]
+    ) -> None:
+        self.done = False
+        self.result: Any = None
+        self._generator, self._stop = generator, stop
+        self.activity = start(self._run())
+
+    def _run(self) -> Generator[Any, Any, None]:
+        self.result = yield from self._generator
+        self.done = True
+
+    def cancel(self) -> None:
+        """End the activity where it waits. Its `finally` blocks run. Nothing happens if it has ended already.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     def tick():
+        ...         while True:
+        ...             yield node.sleep("1 s")
+        ...             node.record("tick", 1)
+        ...     ticking = node.spawn(tick())
+        ...     yield node.sleep("3.5 s")
+        ...     ticking.cancel()
+        >>> len(netsim.simulate(nx.path_graph(1), protocol).metrics)
+        3
+        """
+        if getattr(self._generator, "gi_running", False):
+            raise ValueError("an activity cannot cancel itself. Use `return`.")
+        if not self.done:
+            self._stop(self.activity)
+            self.done = True
+            self._generator.close()

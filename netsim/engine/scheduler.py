@@ -1,0 +1,240 @@
+"""Running nodes' activities on a clock: what a simulation and a real run have in common."""
+
+import inspect
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+import simpy
+
+from _fastcore.distance import threads_in_use
+from _fastcore.events import Clock, Parcel, Trail
+from _fastcore.hashing import Hasher
+from _fastcore.links import Route
+from _fastcore.messaging import PENDING, Activity, Endpoint
+from netsim import limits
+from netsim.engine import diagnosis
+from netsim.engine.layout import Layout
+from netsim.engine.ledger import Ledger
+from netsim.engine.node import FIRST_PHASE, Node
+from netsim.engine.requests import Compute, Exchange, Read, Ready, Receive, Select, Sleep, Step, Task
+from netsim.engine.runtime import Program, Runtime, begin
+from netsim.engine.trace import Trace
+from netsim.errors import ProtocolError, listing, suggestion
+from netsim.wire import Bits
+
+T = TypeVar("T")
+
+
+class Blackboard(Protocol):
+    def post(self, node: Endpoint, payload: Bits, kind: str | None) -> None: ...
+
+    def read(self, activity: Activity) -> object: ...
+
+    def exchange(self, activity: Activity, request: Exchange) -> object: ...
+
+
+class Scheduler(Runtime[T]):
+    """Hosts endpoints. It serves timers, `select` and spawning; a subclass says how messages, posts and steps travel.
+
+    A request's answer is PENDING while its activity has to wait.
+    """
+
+    trace: Trace | None = None
+
+    def __init__(self, layout: Layout, seed: int, max_events: int, until: float = math.inf) -> None:
+        super().__init__(layout, seed)
+        self.environment, self.ledger, self.hasher = simpy.Environment(), Ledger(), Hasher(threads_in_use() > 1)
+        events = min(max_events, 2**62)
+        self.clock = Clock(self.environment, events, limits.HELD_MESSAGES, self.report, self.lose, until)
+        self.first_phase = self.ledger.phase(FIRST_PHASE)
+        self.live: dict[Hashable, Endpoint] = {}
+        self.mains: dict[Hashable, Activity] = {}
+        self.spawned: dict[Hashable, dict[Activity, None]] = {}
+        self.outputs: dict[Hashable, Any] = {}
+
+    @property
+    @abstractmethod
+    def board(self) -> Blackboard: ...
+
+    @abstractmethod
+    def step(self, activity: Activity, request: Step) -> object: ...
+
+    @abstractmethod
+    def route(self, node: Endpoint, target: Hashable, direct: bool) -> tuple[Endpoint, Route]: ...
+
+    def report(self) -> None:
+        """Called now and then, for progress."""
+
+    def lose(self, parcel: Parcel, cause: str) -> None:
+        self.ledger.drop(parcel, cause)
+
+    def turn_away(self, node: Endpoint, parcel: Parcel) -> None:
+        """Called with a message that came to a node which no longer runs."""
+
+    def check_target(self, name: Hashable, target: Hashable, direct: bool) -> None:
+        layout = self.layout
+        if not layout.runs(target):
+            why = "is a router, and runs no protocol" if target in layout.rank else "does not exist"
+            raise ValueError(f"node {target!r} {why}. {suggestion(target, layout.running)}")
+        if direct and not layout.joins(name, target):
+            raise ValueError(
+                f"no edge joins node {name!r} to {target!r}. Leave out direct=True to go by the best route, or choose "
+                f"from node.neighbors: {listing(map(repr, layout.neighbors(name)))}."
+            )
+
+    def start(self, protocol: Program, node: Node, endpoint: Endpoint) -> None:
+        """Run a node's protocol, from the present instant."""
+        trail = Trail()
+        activity = self.mains[node.name] = Activity(endpoint, _begun(protocol, node), trail, self.first_phase)
+        trail.waiting = self.clock.now
+        self.live[node.name], endpoint.running, endpoint.current = endpoint, True, activity
+        activity.set_alarm(0.0, activity.resume)
+
+    def activities(self, names: Iterable[Hashable]) -> Iterator[Activity]:
+        for name in names:
+            if name in self.mains:
+                yield self.mains[name]
+            yield from self.spawned.get(name, ())
+
+    def retire(self, node: Endpoint) -> list[object]:
+        """Stop a node, and return the generators that it was running."""
+        generators: list[object] = [activity.stop() for activity in self.activities([node.name])]
+        del self.live[node.name]
+        self.mains.pop(node.name, None)
+        self.spawned.pop(node.name, None)
+        node.stop()
+        return generators
+
+    def serve(self, activity: Activity, request: object) -> object:
+        try:
+            if isinstance(request, Exchange):
+                return self.board.exchange(activity, request)
+            if isinstance(request, Compute):
+                return self.compute(activity, request.seconds) if request.seconds else None
+            if isinstance(request, Step):
+                return self.step(activity, request)
+            if isinstance(request, Sleep):
+                activity.set_alarm(request.seconds, partial(self._ring, activity, None))
+                return PENDING
+            if isinstance(request, Read):
+                answer = self.board.read(activity)
+                if answer is PENDING and request.timeout is not None:
+                    self.time_out(activity, request.timeout, None)
+                return answer
+            if isinstance(request, Select):
+                return self._select(activity, request)
+            if isinstance(request, Task):
+                return self._join(activity, request)
+            hint = "Call a subroutine with `yield from`." if inspect.isgenerator(request) else ""
+            hint = "To wait for the first of several, use node.select." if isinstance(request, list | tuple) else hint
+            hint = "send, post and record act at once, and need no `yield`." if request is None else hint
+            raise TypeError(
+                f"yield node.recv(), read(), exchange(), step(), select(), sleep(), compute() or work(), "
+                f"not {request!r}. {hint}"
+            )
+        except (TypeError, ValueError) as error:
+            self.fail(activity, error)
+            raise
+
+    def time_out(self, activity: Activity, seconds: float, answer: object) -> None:
+        # A message due at the very deadline is still in time: the alarm goes to the back of that instant's queue.
+        activity.set_alarm(seconds, partial(activity.set_alarm, 0.0, partial(self._ring, activity, answer)))
+
+    def compute(self, activity: Activity, seconds: float) -> object:
+        now, phase = self.clock.now, activity.phase
+        activity.trail.enter(phase)
+        if self.trace:
+            self.trace.computation(activity.node.name, now, now + seconds, phase.name)
+        phase.start = min(phase.start, now)
+
+        def done() -> None:
+            activity.trail.computing += seconds
+            phase.end = self.clock.now
+            self.woke(activity)
+            activity.resume()
+
+        activity.set_alarm(seconds, done)
+        return PENDING
+
+    def woke(self, activity: Activity) -> None:
+        """Called when the passing of time alone has ended a wait."""
+
+    def spawn(self, node: Endpoint, generator: Generator[Any, Any, Any]) -> Activity:
+        activity = Activity(node, generator, node.current.trail.copy(), node.current.phase)
+        if node.running:
+            self.spawned.setdefault(node.name, {})[activity] = None
+            activity.set_alarm(0.0, activity.resume)
+        return activity
+
+    def cancel(self, activity: Activity) -> None:
+        if isinstance(activity.waiting, Exchange | Step):
+            raise ValueError("an activity cannot be cancelled in the middle of a round. Have it `return` after one.")
+        if activity.generator is not None:
+            self._end(activity, activity.node.current.trail)
+
+    def finish(self, activity: Activity, output: Any) -> None:
+        node = activity.node
+        self.clock.reach(activity.trail)
+        if self.mains.get(node.name) is activity:
+            self.outputs[node.name] = output
+            self.mains.pop(node.name).stop()
+        else:
+            self._end(activity, activity.trail)
+        if node.name not in self.mains and not self.spawned.get(node.name):
+            self.retire(node)
+
+    def fail(self, activity: Activity, error: Exception) -> None:
+        raise ProtocolError(diagnosis.exception_report(activity, error)) from error
+
+    def _ring(self, activity: Activity, answer: object) -> None:
+        activity.trail.enter(activity.phase)
+        activity.trail.waiting += max(self.clock.now - activity.trail.total(), 0)
+        self.woke(activity)
+        activity.resume(answer)
+
+    def _select(self, activity: Activity, request: Select) -> object:
+        timers, listening = [], False
+        for which, option in enumerate(request.options):
+            if isinstance(option, Sleep):
+                timers.append((option.seconds, which))
+                continue
+            listening |= isinstance(option, Receive)
+            answer: Any = activity.take(option) if isinstance(option, Receive) else self.board.read(activity)
+            if answer is not PENDING:
+                if activity.withdraw:
+                    activity.withdraw()
+                    activity.withdraw = None
+                return Ready(which, answer)
+        if listening:
+            activity.listen()
+        if timers:
+            seconds, which = min(timers)
+            self.time_out(activity, seconds, Ready(which, None))
+        return PENDING
+
+    def _join(self, activity: Activity, task: Task) -> object:
+        if task.done:
+            return task.result
+        if task.activity is activity or task.activity.node is not activity.node:
+            raise ValueError("an activity can wait only for another one at its own node")
+        task.activity.joiners = [*(task.activity.joiners or ()), activity]
+        return PENDING
+
+    def _end(self, activity: Activity, cause: Trail) -> None:
+        del self.spawned[activity.node.name][activity]
+        activity.stop()
+        for joiner in activity.joiners or ():
+            if joiner.generator is not None:
+                joiner.trail.follow(cause)
+                joiner.set_alarm(0.0, partial(joiner.resume, joiner.waiting.result))
+
+
+def _begun(protocol: Callable[[Node], Any], node: Node) -> Any:
+    """`begin`, with a wrong signature left to fail where any other fault of the protocol would."""
+    try:
+        return begin(protocol, node)
+    except TypeError:
+        return begin(lambda node: protocol(node), node)

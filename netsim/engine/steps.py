@@ -1,0 +1,150 @@
+"""Synchronous rounds over the edges.
+
+A node's round ends when it has, from each neighbor, that round's message or the knowledge that there is none. Silence
+costs no bits, and is known once a message could have arrived. So there is no barrier across the graph: nodes h hops
+apart can be h rounds apart.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+from _fastcore.events import Clock, Parcel, Trail
+from _fastcore.links import Route
+from _fastcore.messaging import PENDING, Activity, Endpoint
+from netsim.engine.layout import Layout
+from netsim.engine.requests import Step
+from netsim.network import Transport
+from netsim.wire import Bits
+
+
+@dataclass(slots=True)
+class _Round:
+    """One node's view of one round."""
+
+    inbox: dict[Hashable, Bits] = field(default_factory=dict)
+    missing: set[Hashable] = field(default_factory=set)  # neighbors that have yet to take their step
+    in_flight: int = 0
+    depth: int = 0  # causal, as a message's round is
+    closes: float = -1.0
+    trail: Trail = field(default_factory=Trail)
+    activity: Activity | None = None
+
+
+@dataclass(slots=True)
+class _Member:
+    latencies: dict[Hashable, float]  # to each neighbor that runs the protocol
+    taken: int = 0  # steps
+    joined: int = 0  # steps that went by before its latest restart
+    rounds: dict[int, _Round] = field(default_factory=dict)
+
+    def round(self, number: int) -> _Round:
+        return self.rounds.get(number) or self.rounds.setdefault(number, _Round())
+
+
+class Steps:
+    """`live` is the runtime's own table of the nodes that still run, and `route` gives the edge to a neighbor."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        clock: Clock,
+        transport: Transport,
+        live: Mapping[Hashable, Endpoint],
+        route: Callable[[Endpoint, Hashable, bool], tuple[Endpoint, Route]],
+    ) -> None:
+        self.layout, self.clock, self.transport, self.live, self.route = layout, clock, transport, live, route
+        links, bus = layout.network.links, layout.network.bus
+        self.members = {
+            name: _Member(
+                {other: (bus or links[name][other]).latency for other in layout.neighbors(name) if layout.runs(other)}
+            )
+            for name in layout.running
+        }
+
+    def step(self, activity: Activity, request: Step) -> object:
+        node, members = activity.node, self.members
+        name, member = node.name, members[node.name]
+        if member.taken in member.rounds:
+            raise ValueError("another activity at this node is in a step. Let one activity take all the steps.")
+        member.taken += 1
+        number, own, depth = member.taken, member.round(member.taken), node.round + 1
+        own.activity, own.depth = activity, max(own.depth, depth)
+        activity.trail.enter(activity.phase)
+        self._hold(own, activity.trail, 0.0)
+        for neighbor, latency in member.latencies.items():
+            other, round_ = members[neighbor], None
+            if neighbor not in self.live or other.joined >= number:
+                self._hold(own, activity.trail, other.latencies[name])
+            else:
+                round_ = other.round(number)
+                round_.depth = max(round_.depth, depth)
+                round_.missing.discard(name)
+                if other.taken < number:
+                    own.missing.add(neighbor)
+            if neighbor in request.messages:
+                self._send(node, neighbor, request, round_, number)
+            elif round_:
+                self._hold(round_, activity.trail, latency)
+                self._close_if_complete(neighbor, round_, number)
+        self._close_if_complete(name, own, number)
+        return PENDING
+
+    def leave(self, node: Endpoint) -> None:
+        """A node that has finished or crashed is silent from now on."""
+        self.members[node.name].rounds.clear()
+        for neighbor, latency in self.members[node.name].latencies.items():
+            other = self.members[neighbor]
+            if (round_ := other.rounds.get(other.taken)) and node.name in round_.missing:
+                round_.missing.remove(node.name)
+                self._hold(round_, node.current.trail, latency)
+                self._close_if_complete(neighbor, round_, other.taken)
+
+    def rejoin(self, node: Endpoint) -> None:
+        """After a restart, its next step is the first that no neighbor has taken."""
+        member = self.members[node.name]
+        member.taken = member.joined = max([member.taken, *(self.members[other].taken for other in member.latencies)])
+
+    def missing(self, name: Hashable) -> tuple[Hashable, ...]:
+        member = self.members[name]
+        return tuple(sorted(member.rounds[member.taken].missing, key=self.layout.rank.__getitem__))
+
+    def _send(self, node: Endpoint, neighbor: Hashable, request: Step, round_: _Round | None, number: int) -> None:
+        other, route = node.edges.get(neighbor) or self.route(node, neighbor, True)
+        payload, round_ = request.messages[neighbor], round_ or _Round()
+        round_.in_flight += 1
+
+        def settle(parcel: Parcel, cause_of_loss: str | None = None) -> None:
+            round_.in_flight -= 1
+            if cause_of_loss is None:
+                round_.inbox[node.name] = payload
+            self._hold(round_, parcel.trail, 0.0)
+            self._close_if_complete(neighbor, round_, number)
+
+        parcel = node.pack(other.rank, payload, request.kind, route, settle)
+        parcel.on_loss = settle
+        self.transport.carry(parcel)
+
+    def _hold(self, round_: _Round, cause: Trail, latency: float) -> None:
+        """Keep a round open until so long from now."""
+        if self.clock.now + latency > round_.closes:
+            round_.closes = self.clock.now + latency
+            round_.trail.follow(cause)
+            round_.trail.propagation += latency
+
+    def _close_if_complete(self, name: Hashable, round_: _Round, number: int) -> None:
+        activity = round_.activity
+        if activity and activity.generator is not None and not round_.missing and not round_.in_flight:
+            activity.set_alarm(max(round_.closes - self.clock.now, 0), partial(self._close, name, activity, number))
+
+    def _close(self, name: Hashable, activity: Activity, number: int) -> None:
+        round_, phase, clock = self.members[name].rounds.pop(number), activity.phase, self.clock
+        activity.trail.follow(round_.trail)
+        activity.node.round = max(activity.node.round, round_.depth)
+        phase.mark(round_.depth)
+        phase.start, phase.end = min(phase.start, clock.now), clock.now
+        clock.rounds = max(clock.rounds, round_.depth)
+        clock.reach(activity.trail)
+        activity.resume(
+            {other: round_.inbox[other] for other in sorted(round_.inbox, key=self.layout.rank.__getitem__)}
+        )

@@ -1,0 +1,41 @@
+"""The `datagram` transport: each message goes once, in packets, and can be lost, reordered or duplicated."""
+
+from collections.abc import Hashable
+
+from _fastcore.datagram import Datagrams
+from _fastcore.events import Clock
+from _fastcore.links import Link, Route
+from _fastcore.packets import Hazards
+from netsim.network.transport import Tracer, Transport
+from netsim.topology import Network
+from netsim.topology.links import LinkSpec, Unstated
+
+PAYLOAD = 1472  # bytes: what a 1,500-byte packet holds beside IP's and UDP's headers
+HEADER = 30  # bytes: those 28, and 2 for a point-to-point link
+
+
+class Datagram(Transport):
+    def __init__(self, network: Network, clock: Clock, seed: int, handshake: bool, trace: Tracer | None) -> None:
+        super().__init__(network, clock, seed, handshake, trace)
+        self.carry = Datagrams(clock, self.packet_size, trace).carry
+
+    @classmethod
+    def unreliable(cls, spec: LinkSpec) -> list[str]:
+        return [key for key in ("loss", "jitter", "outages", "duplicate", "buffer") if getattr(spec, key)]
+
+    def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
+        hazards = None
+        if self.unreliable(spec):
+            seed = int(self.fault_seed(key).generate_state(1, "uint64")[0])
+            hazards = Hazards(spec.loss, spec.jitter, spec.outages, spec.buffer or 0, seed, spec.duplicate)
+        header = 8 * HEADER if isinstance(spec.header, Unstated) else spec.header
+        return Link(source, target, spec.latency, spec.bandwidth, header, hazards)
+
+    def packet_size(self, route: Route) -> int:
+        return min(spec.packet_size or 8 * PAYLOAD for spec in self.fabric.specs_along(route))
+
+    def warnings(self) -> list[str]:
+        if self.handshake or any(spec.retransmit_timeout for spec in self.network.link_specs()):
+            key = "topology.handshake" if self.handshake else "A link's retransmit_timeout"
+            return [f'{key} has no effect on datagrams. Remove it, or set topology.transport = "tcp".']
+        return []

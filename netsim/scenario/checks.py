@@ -1,0 +1,66 @@
+"""Checks over the nodes' outputs: a scenario's `check`."""
+
+import inspect
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from netsim.engine import Run
+from netsim.engine.diagnosis import raised_at
+from netsim.errors import RunError, listing
+
+Check = Callable[..., Any]
+
+
+def agreement(outputs: Mapping[Hashable, Any]) -> str | None:
+    """All nodes that returned something other than None returned the same."""
+    decided = [(name, output) for name, output in outputs.items() if output is not None]
+    for name, output in decided[1:]:
+        if not _same(output, decided[0][1]):
+            return f"node {decided[0][0]!r} gave {decided[0][1]!r:.60}, and node {name!r} gave {output!r:.60}"
+    return None
+
+
+def termination(outputs: Mapping[Hashable, Any], run: Run) -> str | None:
+    """Every node that is up at the end has returned."""
+    return f"these nodes never returned: {listing(map(repr, run.unfinished))}" if run.unfinished else None
+
+
+def consensus(outputs: Mapping[Hashable, Any], run: Run) -> str | None:
+    """Both agreement and termination."""
+    return agreement(outputs) or termination(outputs, run)
+
+
+CHECKS: dict[str, Check] = {"agreement": agreement, "termination": termination, "consensus": consensus}
+
+
+def _same(first: Any, second: Any) -> bool:
+    try:
+        np.testing.assert_equal(first, second)  # looks inside arrays, lists and dictionaries
+    except AssertionError:
+        return False
+    return (
+        np.shape(first) == np.shape(second) if isinstance(first, np.ndarray) or isinstance(second, np.ndarray) else True
+    )
+
+
+def apply(check: Check, run: Run) -> str | None:
+    """Why the run fails the check, or None. A check takes the outputs and, if it needs a second argument, the Run.
+
+    It passes by returning True or None, and fails by returning False or a reason, or by a failed `assert`.
+    """
+    try:
+        needed = [part for part in inspect.signature(check).parameters.values() if part.default is part.empty]
+        verdict = check(*(run.outputs, run)[: max(len(needed), 1)])
+    except AssertionError as error:
+        return str(error) or f"an assertion failed at {raised_at(error)}"
+    except Exception as error:
+        raise RunError(f"check: it raised {type(error).__name__}: {error}\n  {raised_at(error)}") from error
+    if not isinstance(verdict, bool | np.bool_ | str | None):
+        raise RunError(
+            f"check: it returned {verdict!r:.60}. Return True or None to pass, and False or a reason to fail."
+        )
+    if isinstance(verdict, str):
+        return verdict or None
+    return None if verdict is None or verdict else "the check returned False"
