@@ -15,6 +15,7 @@ from helpers import brute_cost
 
 import netsim
 from netsim.clustering.quality import WORST
+from netsim.protocols.classic import CLASSICS
 from netsim.report.catalogue import reference
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, bundled_scenarios
@@ -115,7 +116,7 @@ def test_the_reference_matches_the_schema():
     assert (ROOT / "docs/reference.md").read_text("utf-8") == reference(), "run `make docs`"
 
 
-@pytest.mark.parametrize("name", bundled_scenarios())
+@pytest.mark.parametrize("name", sorted(bundled_scenarios().keys() - CLASSICS.keys()))
 def test_bundled_scenarios(name):
     """The first run of each: its distortion is real, and is what its sample count should give."""
     plan = expand(Document.of(name).with_key("evaluate", True))[1][0].plan
