@@ -357,3 +357,18 @@ def test_a_bad_schedule_of_crashes(values, words):
 def test_a_bad_limit():
     with pytest.raises(netsim.InputError, match=r'until: .*"quiet"'):
         netsim.simulate(nx.path_graph(2), lambda node: None, until="silent")
+
+
+def test_a_neighbor_that_lags_does_not_wait_for_rounds_that_a_restarted_node_has_passed():
+    def protocol(node):
+        yield node.sleep(5 * (node.name == 2))
+        times = []
+        for _ in range(1 if node.restarts else 4):
+            yield node.step()
+            times.append(round(node.now, 1))
+        return times
+
+    graph = links(nx.path_graph(3), 0.1)
+    graph.nodes[1].update(crash=0.05, restart=1)
+    outputs = netsim.simulate(graph, protocol).outputs
+    assert outputs[2] == [5.1, 5.2, 5.3, 5.4] and outputs[1] == [5.5]
