@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.common import print_table
-from netsim.report import commands
+from netsim.cli import commands
 from netsim.scenario.document import Document, bundled_scenarios
 
 

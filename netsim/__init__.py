@@ -1,14 +1,17 @@
 """What a distributed protocol costs on a network, in bits, rounds and seconds."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, ReplayError, RunError
+from netsim.released import Forwarder
 
 if TYPE_CHECKING:
     from netsim.clustering import Coreset
     from netsim.engine import Node, Run, check_replay, simulate
-    from netsim.scenario import Result, run, sweep
+    from netsim.scenario import Result, run
+    from netsim.studies import sweep
     from netsim.wire import Bits
 
 __all__ = [
@@ -19,7 +22,7 @@ __all__ = [
 # Names load on first use, so that `netsim --help` imports neither numpy nor networkx.
 _HOMES = {
     "Bits": "wire", "Coreset": "clustering", "Node": "engine", "Run": "engine", "check_replay": "engine",
-    "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "scenario",
+    "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "studies",
 }  # fmt: skip
 _PACKAGES = (
     "clustering",
@@ -30,9 +33,12 @@ _PACKAGES = (
     "protocols",
     "report",
     "scenario",
+    "studies",
     "topology",
     "wire",
 )
+
+sys.meta_path.append(Forwarder())
 
 
 def __getattr__(name: str) -> Any:

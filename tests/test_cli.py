@@ -13,7 +13,7 @@ import pytest
 from helpers import blobs, cluster
 
 import netsim
-from netsim.report import commands
+from netsim.cli import commands
 
 SMALL = """seed = 1
 report = false

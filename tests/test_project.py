@@ -14,19 +14,21 @@ import pytest
 from helpers import brute_cost
 
 import netsim
+from netsim.cli.catalogue import reference
 from netsim.clustering.quality import WORST
 from netsim.protocols.classic import CLASSICS
-from netsim.report.catalogue import reference
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, bundled_scenarios
-from netsim.scenario.expansion import expand
 from netsim.scenario.runner import execute
+from netsim.studies.expansion import expand
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "netsim").rglob("*.py"))
 USES = {
-    "report": {"scenario"},
+    "cli": {"report"},
+    "report": {"studies"},
+    "studies": {"scenario"},
     "scenario": {"protocols", "data"},
     "protocols": {"primitives"},
     "primitives": {"engine", "clustering"},
@@ -50,7 +52,8 @@ def test_imports_point_one_way(package):
             node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
         ]
         assert {module.split(".")[1] for module in modules if module.startswith("netsim.")} <= below(package) | {
-            "errors"
+            "errors",
+            "released",
         }, path
 
 
@@ -87,6 +90,8 @@ def test_the_engine_keeps_to_public_attributes_and_no_class_inherits_from_a_kern
         "engine.routing.Router",
         "engine.faults.Faults", "engine.board.Posts", "engine.node.Node", "protocols.lean_blackboard.lean_blackboard",
         "protocols.lean_coordinator.LeanCoordinatorSettings", "clustering.quality.Judge",
+        "scenario.sweep", "scenario.summarize", "scenario.sweeps.run_sweep", "scenario.tasks.perform",
+        "cli.main", "cli.run", "report.commands.run", "report.catalogue.show",
     ],
 )  # fmt: skip
 def test_released_import_paths_still_work(name):

@@ -8,7 +8,7 @@ from typing import Any
 
 from netsim.engine.ledger import Record
 from netsim.errors import listing
-from netsim.scenario.summary import interval, summarize_rows
+from netsim.studies.summary import interval, summarize_rows
 from netsim.topology.units import Kind, quantity
 
 # These are turned for all alike, and name no rivals.

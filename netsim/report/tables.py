@@ -6,7 +6,7 @@ from pathlib import Path
 
 from netsim.engine.ledger import Record
 from netsim.errors import listing
-from netsim.scenario.summary import summarize_rows
+from netsim.studies.summary import summarize_rows
 from netsim.topology.units import spell
 
 _SWEEP_COLUMNS = ("bits", "paper_bits", "rounds", "time", "distortion", "summary_cost", "dropped")

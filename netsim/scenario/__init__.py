@@ -1,8 +1,11 @@
-"""Scenarios: the schema, one run, sweeps and result files."""
+"""Scenarios: the schema, one run, and result files."""
 
+from functools import partial
+
+from netsim.released import moved
 from netsim.scenario.results import Result
 from netsim.scenario.runner import run
-from netsim.scenario.summary import summarize
-from netsim.scenario.sweeps import sweep
 
 __all__ = ["Result", "run", "summarize", "sweep"]
+
+__getattr__ = partial(moved, __name__)

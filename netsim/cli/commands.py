@@ -6,17 +6,17 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from netsim.cli import terminal
+from netsim.cli.progress import Meter
 from netsim.errors import InputError, RunError
 from netsim.files.output import staged
-from netsim.report import terminal
-from netsim.report.progress import Meter
 from netsim.scenario.document import Document
 from netsim.scenario.drawing import describe_network
 from netsim.scenario.networks import build_network
 from netsim.scenario.plan import make_plan
 from netsim.scenario.results import PAGE_FILES, RUN_FILES, describe, plain, write_result
 from netsim.scenario.runner import execute
-from netsim.scenario.sweeps import run_sweep
+from netsim.studies.sweeps import run_sweep
 
 
 def _load(scenario: str, changes: list[str]) -> Document:

@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from netsim.cli import terminal
 from netsim.data.builtin import BUILTIN
 from netsim.data.partitions import PARTITIONS
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.classic import CLASSICS
-from netsim.report import terminal
 from netsim.report.tables import Table
 from netsim.scenario import schema
 from netsim.scenario.checks import CHECKS

@@ -1,4 +1,4 @@
-"""The command line. Heavy modules load inside the commands, so that help is quick."""
+"""The command line's arguments, and its exit status."""
 
 import signal
 import sys
@@ -28,7 +28,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print only the result, as 
 @app.command()
 def run(scenario: ScenarioName, changes: Changes = None, out: Folder = None, as_json: AsJson = False) -> None:
     """Run a scenario once."""
-    from netsim.report import commands
+    from netsim.cli import commands
 
     commands.run(scenario, changes or [], out, as_json)
 
@@ -42,7 +42,7 @@ def sweep(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
 ) -> None:
     """Run every combination in a scenario's [sweep] table. Run it again to resume."""
-    from netsim.report import commands
+    from netsim.cli import commands
 
     commands.sweep(scenario, changes or [], out, jobs, scheduler)
 
@@ -58,7 +58,7 @@ def topology(
     as_json: AsJson = False,
 ) -> None:
     """Show what is read from a topology file, and every assumption made."""
-    from netsim.report import commands
+    from netsim.cli import commands
 
     commands.topology(file, changes or [], draw, as_json)
 
@@ -69,7 +69,7 @@ def report(
     pdf: Annotated[bool, typer.Option("--pdf", help="Save the figures as PDF as well as SVG.")] = False,
 ) -> None:
     """Draw the page again from stored results."""
-    from netsim.report import commands
+    from netsim.cli import commands
 
     commands.report(folder, pdf)
 
@@ -77,7 +77,7 @@ def report(
 @app.command("list")
 def list_everything() -> None:
     """List protocols with their settings, generators, data sets and bundled scenarios."""
-    from netsim.report import catalogue
+    from netsim.cli import catalogue
 
     catalogue.show()
 

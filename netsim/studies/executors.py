@@ -17,7 +17,7 @@ from typing import Any
 from _fastcore.distance import use_threads
 from netsim.engine.ledger import Record
 from netsim.errors import InputError, RunError, import_extra
-from netsim.scenario.tasks import Task, failure, forget_data, perform, perform_elsewhere
+from netsim.studies.tasks import Task, failure, forget_data, perform, perform_elsewhere
 
 Finished = Generator[tuple[Task, Record], None, None]
 

@@ -13,15 +13,15 @@ from netsim.engine.ledger import FIGURES, PARTS, Record
 from netsim.engine.runtime import Program
 from netsim.errors import InputError
 from netsim.files.output import staged, write_csv
-from netsim.scenario import executors
 from netsim.scenario.document import Document, Source
-from netsim.scenario.expansion import Point, expand
 from netsim.scenario.metrics import STATISTICS, column_for
 from netsim.scenario.plan import Plan
 from netsim.scenario.results import PAGE_FILES, plain, read_json, versions, write_json
 from netsim.scenario.schema import FORMAT
-from netsim.scenario.summary import summarize_rows
-from netsim.scenario.tasks import TaskMaker
+from netsim.studies import executors
+from netsim.studies.expansion import Point, expand
+from netsim.studies.summary import summarize_rows
+from netsim.studies.tasks import TaskMaker
 
 SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
 
