@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/netsim sweep digits-comparison --out results/digits-comparison
 
 test: .venv/test-installed
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: .venv/lint-installed
 	$(BIN)/ruff check .

@@ -36,8 +36,9 @@ cdef class Parcel:
     cdef readonly Trail trail
     cdef readonly int64_t size, round
     cdef readonly object route, contents
-    cdef readonly double expires
-    cdef readonly Phase kind
+    cdef public double expires
+    cdef public Phase kind
+    cdef public bint counted
     cdef public object on_loss
     cdef object then
     # For the transport's own use.

@@ -46,6 +46,7 @@ class Parcel:
     route: Any
     contents: Any
     expires: float
+    counted: bool
     kind: Phase | None
     on_loss: Callable[[Parcel, str], object] | None
 
@@ -82,7 +83,10 @@ class Clock:
         route: object,
         size: int,
         round: int,
-        then: Callable[[Parcel], object],
+        then: Callable[[Parcel], object] | None,
         contents: object = None,
     ) -> Parcel: ...
     def land_at(self, time: float, parcel: Parcel) -> int: ...
+    def lose(self, parcel: Parcel, cause: str, link: Tally | None) -> int: ...
+    def advance(self, time: float) -> None: ...
+    def release(self) -> None: ...

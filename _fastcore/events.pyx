@@ -101,14 +101,14 @@ cdef class Parcel:
     """`size` bits on their way along a route. A transport adds its delays to `trail`, and has the clock land it.
 
     Its sender crashes at the time `expires`, and what is not on the wire by then is not sent. If it is lost, and
-    `on_loss` is set, that is called with it and the cause.
+    `on_loss` is set, that is called with it and the cause. The loss is reported unless it is not `counted`.
     """
 
     cdef Parcel copy(self):
         cdef Parcel parcel = Parcel.__new__(Parcel)
         parcel.trail, parcel.route, parcel.size, parcel.round = self.trail.copy(), self.route, self.size, self.round
         parcel._ok, parcel.then, parcel.contents, parcel.kind = True, self.then, self.contents, self.kind
-        parcel.sent, parcel.expires = self.sent, self.expires
+        parcel.sent, parcel.expires, parcel.counted = self.sent, self.expires, self.counted
         return parcel
 
 
@@ -129,6 +129,14 @@ cdef class Clock:
         self.queue, self.max_events, self.max_held, self.until = environment._queue, max_events, max_held, until
         self.report, self.report_loss = report, report_loss
         self.on_alarm, self.on_landing, self.latest = (self.ring,), (self.land,), Trail()
+
+    def advance(self, double time):
+        """For a clock that follows the wall's."""
+        self.now = max(self.now, time)
+
+    def release(self):
+        """One parcel has left this clock's care: it went to another process."""
+        self.held -= 1
 
     def pending(self, Alarm besides=None):
         """Whether any other event is still to come."""
@@ -177,7 +185,7 @@ cdef class Clock:
         cdef Parcel parcel = Parcel.__new__(Parcel)
         parcel.trail, parcel.route, parcel.size, parcel.round = origin.copy(), route, size, round
         parcel._ok, parcel.then, parcel.contents, parcel.sent = True, then, contents, self.now
-        parcel.expires = INFINITY
+        parcel.expires, parcel.counted = INFINITY, True
         self.held += 1
         if self.held > self.max_held:
             raise TooManyEvents("held")
@@ -206,7 +214,8 @@ cdef class Clock:
         self.held -= 1
         if link is not None:
             link.dropped += 1
-        self.report_loss(parcel, cause)
+        if parcel.counted:
+            self.report_loss(parcel, cause)
         if parcel.on_loss is not None:
             parcel.on_loss(parcel, cause)
         return 0

@@ -202,6 +202,10 @@ cdef class Endpoint:
         else:
             self.carry(self.pack(other.rank, payload, kind, found[1], other.on_delivery, message))
 
+    def multicast(self, targets, Bits payload not None, kind=None):
+        if self.running:
+            self.host.multicast(self, targets, payload, kind)
+
     def post(self, Bits payload not None, kind=None):
         if self.running:
             self.host.board.post(self, payload, kind)

@@ -11,18 +11,19 @@ if TYPE_CHECKING:
     from netsim.clustering import Coreset
     from netsim.engine import Node, Run, check_replay, simulate
     from netsim.scenario import Result, run
-    from netsim.studies import sweep
+    from netsim.studies import Choice, choose, sweep
     from netsim.wire import Bits
 
 __all__ = [
-    "Bits", "Coreset", "DeadlockError", "InputError", "LimitError", "Node", "ProtocolError", "ReplayError",
-    "Result", "Run", "RunError", "check_replay", "run", "simulate", "sweep",
+    "Bits", "Choice", "Coreset", "DeadlockError", "InputError", "LimitError", "Node", "ProtocolError", "ReplayError",
+    "Result", "Run", "RunError", "check_replay", "choose", "run", "simulate", "sweep",
 ]  # fmt: skip
 
 # Names load on first use, so that `netsim --help` imports neither numpy nor networkx.
 _HOMES = {
     "Bits": "wire", "Coreset": "clustering", "Node": "engine", "Run": "engine", "check_replay": "engine",
-    "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "studies",
+    "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "studies", "choose": "studies",
+    "Choice": "studies",
 }  # fmt: skip
 _PACKAGES = (
     "clustering",

@@ -22,6 +22,8 @@ Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like protocol.k=5.")
 ]
 Folder = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go. By default results/SCENARIO.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a processor.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
 
@@ -34,17 +36,48 @@ def run(scenario: ScenarioName, changes: Changes = None, out: Folder = None, as_
 
 
 @app.command()
+def launch(scenario: ScenarioName, changes: Changes = None, out: Folder = None, as_json: AsJson = False) -> None:
+    """Run a scenario on real processes, a rank for each node: mpiexec -n N netsim launch SCENARIO."""
+    from netsim.cli import commands
+
+    commands.launch(scenario, changes or [], out, as_json)
+
+
+@app.command()
 def sweep(
     scenario: ScenarioName,
     changes: Changes = None,
     out: Folder = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a processor.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run every combination in a scenario's [sweep] table. Run it again to resume."""
     from netsim.cli import commands
 
     commands.sweep(scenario, changes or [], out, jobs, scheduler)
+
+
+@app.command()
+def choose(
+    scenario: ScenarioName,
+    distortion: Annotated[
+        float | None, typer.Option(metavar="RATIO", help="A target for the coreset, like 1.1.")
+    ] = None,
+    cost_within: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="Or one for the centers alone, like 2%.")
+    ] = None,
+    minimize: Annotated[str, typer.Option(metavar="MEASURE", help="time, link_bits, bits or rounds.")] = "link_bits",
+    within: Annotated[str | None, typer.Option(metavar="TIME", help='A time to finish in, like "500 ms".')] = None,
+    changes: Changes = None,
+    out: Folder = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the cheapest protocol and settings that meet a target. Run it again to resume."""
+    from netsim.cli import commands
+    from netsim.studies.targets import Target
+
+    commands.choose(scenario, changes or [], Target.of(distortion, cost_within, minimize, within), out, jobs, scheduler)
 
 
 @app.command()

@@ -3,7 +3,8 @@
 import json
 import os
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from netsim.cli import terminal
@@ -14,9 +15,21 @@ from netsim.scenario.document import Document
 from netsim.scenario.drawing import describe_network
 from netsim.scenario.networks import build_network
 from netsim.scenario.plan import make_plan
-from netsim.scenario.results import PAGE_FILES, RUN_FILES, describe, plain, write_result
+from netsim.scenario.results import (
+    PAGE_FILES,
+    RUN_FILES,
+    STORED,
+    Result,
+    describe,
+    plain,
+    require_own_kind,
+    write_result,
+)
 from netsim.scenario.runner import execute
+from netsim.studies.choosing import run_choice
+from netsim.studies.store import Store
 from netsim.studies.sweeps import run_sweep
+from netsim.studies.targets import Target
 
 
 def _load(scenario: str, changes: list[str]) -> Document:
@@ -32,22 +45,59 @@ def _folder(out: Path | None, document: Document, ending: str = "") -> Path:
 
 def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> None:
     document = _load(scenario, changes)
-    plan, folder = make_plan(document), _folder(out, document, "-run" if "sweep" in document.tables else "")
-    if (folder / "sweep.json").exists():
-        raise InputError(f"{folder}: this folder holds a sweep's results. Choose another with --out.")
-    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz", "metrics.csv"):
+    plan = make_plan(document)
+    with Meter() as meter:
+        _write_run(document, out, as_json, lambda trace: execute(plan, trace=trace, progress=meter.status), meter)
+
+
+def launch(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> None:
+    from netsim.engine.runtimes.ranks import ROOT, Ranks, Silenced
+    from netsim.scenario import launching
+
+    ranks, results = Ranks(), sys.stdout
+
+    def load() -> Document:
+        document = _load(scenario, changes)
+        if ranks.rank == ROOT:
+            with staged(_run_folder(document, out)):  # fails now, not after the run, if it cannot be written
+                pass
+        return document
+
+    def finish(conclude: Callable[[Path | None], Result]) -> None:
+        with redirect_stdout(results), Meter() as meter:
+            _write_run(_load(scenario, changes), out, as_json, conclude, meter)
+
+    try:
+        with redirect_stdout(sys.stderr):
+            launching.launch(ranks, load, finish)
+    except Silenced as silenced:
+        sys.exit(2 if isinstance(silenced.args[0], InputError) else 1)
+
+
+def _run_folder(document: Document, out: Path | None) -> Path:
+    folder = _folder(out, document, "-run" if "sweep" in document.tables else "")
+    require_own_kind(folder, "result.json")
+    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz", "metrics.csv", "labels.csv"):
         _keep_input(folder / name, folder)
+    return folder
+
+
+def _write_run(
+    document: Document, out: Path | None, as_json: bool, produce: Callable[[Path | None], Result], meter: Meter
+) -> None:
+    folder, scenario = _run_folder(document, out), make_plan(document).scenario
     # Whatever a protocol prints goes to standard error, so that standard output holds the result alone.
-    with staged(folder, replacing=(*RUN_FILES, *PAGE_FILES)) as stage, redirect_stdout(sys.stderr), Meter() as meter:
-        result = execute(plan, trace=stage / "trace.json" if plan.scenario.trace else None, progress=meter.status)
+    with staged(folder, replacing=(*RUN_FILES, *PAGE_FILES)) as stage, redirect_stdout(sys.stderr):
+        result = produce(stage / "trace.json" if scenario.trace else None)
         if "sweep" in document.tables:
             result.warnings.append("The [sweep] table was not used. To run it: netsim sweep")
         meter.status("writing the results")
         write_result(result, stage)
-        if plan.scenario.report:
+        if scenario.report:
             from netsim.report.page import write_page
 
             write_page(stage, stage)
+    meter.clear()
     record = describe(result)
     terminal.warn(record["warnings"])
     if as_json:
@@ -55,12 +105,12 @@ def run(scenario: str, changes: list[str], out: Path | None, as_json: bool) -> N
     else:
         terminal.show_run(record, folder)
     if result.check_failure:
-        raise RunError(f"the check failed at seed {plan.scenario.seed}: {result.check_failure}")
+        raise RunError(f"the check failed at seed {scenario.seed}: {result.check_failure}")
 
 
 def _keep_input(path: Path, folder: Path) -> None:
     """A file that has a result's name, in a folder with no results, is the user's own."""
-    if path.exists() and not any((folder / name).exists() for name in ("result.json", "sweep.json")):
+    if path.exists() and not any((folder / name).exists() for name in STORED):
         raise InputError(f"{path}: the results would replace this file. Choose another folder with --out.")
 
 
@@ -68,12 +118,8 @@ def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None,
     document = _load(scenario, changes)
     folder = _folder(out, document)
     _keep_input(folder / "scenario.toml", folder)
-    try:
-        with redirect_stdout(sys.stderr), Meter() as meter:
-            result = run_sweep(document, folder, jobs, scheduler, meter.count)
-    except KeyboardInterrupt:
-        terminal.warn([f"Interrupted. Finished runs are kept in {folder}; the same command does the rest."])
-        raise
+    with _resumable(folder), Meter() as meter:
+        result = run_sweep(document, folder, jobs, scheduler, meter.count)
     if result.report:
         _draw(folder, pdf=False)
     terminal.warn(result.warnings)
@@ -84,6 +130,32 @@ def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None,
         )
     if failed := sum(len(failure.seeds) for failure in result.failures):
         raise RunError(f"{failed} of {len(result.rows)} runs failed the check.")
+
+
+def choose(
+    scenario: str, changes: list[str], target: Target, out: Path | None, jobs: int | None, scheduler: str | None
+) -> None:
+    document = _load(scenario, changes)
+    folder = _folder(out, document, "-choice")
+    _keep_input(folder / "scenario.toml", folder)
+    with _resumable(folder), Meter() as meter:
+        choice = run_choice(document, target, Store(folder, jobs, scheduler), meter.status)
+    if choice.report:
+        _draw(folder, pdf=False)
+    terminal.warn(choice.warnings)
+    terminal.show_choice(choice.describe(), choice.reused, folder)
+    if not choice.met:
+        raise RunError(f"nothing meets {target}. The closest is in {folder / 'closest.toml'}.")
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except KeyboardInterrupt:
+        terminal.warn([f"Interrupted. Finished runs are kept in {folder}; the same command does the rest."])
+        raise
 
 
 def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) -> None:
@@ -140,9 +212,9 @@ def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) ->
 
 
 def report(folder: Path, pdf: bool) -> None:
-    if not any((folder / name).is_file() for name in ("result.json", "sweep.json")):
+    if not any((folder / name).is_file() for name in STORED):
         raise InputError(
-            f"{folder}: there is no result.json or sweep.json here. Give the --out folder of a finished run."
+            f"{folder}: there is no result.json, sweep.json or choice.json here. Give a finished run's --out."
         )
     _draw(folder, pdf)
     terminal.say(f"Wrote {folder / 'report.html'}")

@@ -1,5 +1,6 @@
 """Results in a terminal. Users' text is never read as markup."""
 
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -69,6 +70,22 @@ def show_sweep(sweep: Record, reused: int, folder: Path) -> None:
     for statement in [*Comparison(sweep).statements(), *tables.failed_checks(sweep, folder)]:
         say(statement)
     say(f"Results are in {folder}")
+
+
+def show_choice(choice: Record, reused: int, folder: Path) -> None:
+    from netsim.report import choices
+
+    say(f"{choice['name']}: {choice['runs']} runs" + (f", {reused} of them stored earlier" if reused else ""))
+    show(choices.runners_up(choice))
+    show(choices.front(choice))
+    say("")
+    for statement in choices.statements(choice):
+        say(statement)
+    say(
+        f"To run it: netsim run {shlex.quote(str(folder / 'scenario.toml'))}"
+        if choice["met"]
+        else f"Results are in {folder}"
+    )
 
 
 def show_topology(record: Record, pieces: Sequence[Sequence[object]]) -> None:

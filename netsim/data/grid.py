@@ -11,6 +11,7 @@ from netsim.errors import InputError
 
 USUAL_WIDTH = 16
 WIDEST = 50  # float64 holds such coordinates, and the midpoints between them, exactly
+_EXPONENT_ROOM = 960  # of float64's 1023, leaving the rest for sums and ratios
 _STEPS_PER_DISTANCE = 32  # rounding then adds under 0.01% to the k-means cost
 
 
@@ -28,9 +29,17 @@ class Grid:
             span = float((high - low).max())
         if math.isinf(span):
             raise InputError("data: the values span more than a float can hold. Scale them down.")
-        if span == 0 or (span < 2**WIDEST and _is_whole(points)):
+        return cls.spanning(low, span, cls.is_exact(span, is_whole(points)), typical_distance)
+
+    @staticmethod
+    def is_exact(span: float, whole: bool) -> bool:
+        return whole and span < 2**WIDEST
+
+    @classmethod
+    def spanning(cls, low: Array, span: float, exact: bool, typical_distance: float) -> "Grid":
+        if exact or span == 0:
             return cls(low, 1.0, max(int(span).bit_length(), 1))
-        wanted = typical_distance / (_STEPS_PER_DISTANCE * math.sqrt(points.shape[1]))
+        wanted = typical_distance / (_STEPS_PER_DISTANCE * math.sqrt(len(low)))
         width = WIDEST if wanted * 2**WIDEST <= span else max(USUAL_WIDTH, math.ceil(math.log2(span / wanted)))
         return cls(low, span / (2**width - 1), width)
 
@@ -47,7 +56,29 @@ class Grid:
         return points
 
 
-def _is_whole(points: Array) -> bool:
+@dataclass(frozen=True)
+class Frame:
+    """What takes grid coordinates back to the data's units: the grid, and then each column's shift and spread."""
+
+    grid: Grid
+    scaling: tuple[Array, Array] | None = None
+
+    def unscale(self, points: Array) -> Array:
+        return points if self.scaling is None else self.scaling[0] + points * self.scaling[1]
+
+
+def check_range(octaves: float, z: float, d: int, weights: Array | None) -> None:
+    """Refuse distances of 2^octaves whose z-th powers, with these weights, would overflow."""
+    extremes = 0.0
+    if weights is not None and len(weights):
+        extremes = abs(math.log2(weights.max())) + math.log2(weights.max()) - math.log2(weights.min())
+    if max(z, 2) * (octaves + math.log2(d) / 2) + extremes > _EXPONENT_ROOM:
+        raise InputError(
+            f"protocol.z: costs at z = {z:g} are beyond floating point for this data. Lower z, or set data.scale."
+        )
+
+
+def is_whole(points: Array) -> bool:
     rows = max(1, (1 << 16) // points.shape[1])
     blocks = (points[start : start + rows] for start in range(0, len(points), rows))
     return all((block == np.rint(block)).all() for block in blocks)

@@ -1,7 +1,7 @@
 """Which site holds which rows. The random partitions follow Balcan, Ehrlich and Liang (2013)."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -50,9 +50,15 @@ def _near_anchors(points: Array, sites: int, rng: np.random.Generator) -> Array:
     return np.concatenate(owners)
 
 
-def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str]) -> list[Array]:
+def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str], names: list[str] | None = None) -> list[Array]:
     """Rows go to the site that their label names. If the labels name no sites, they are dealt out in order."""
-    distinct = sorted(set(labels.tolist()), key=natural_order)
+    owner = match_sites(set(labels.tolist()) if names is None else names, sites, notes)
+    return group(np.array([owner[label] for label in labels.tolist()]), len(sites))
+
+
+def match_sites(names: Iterable[str], sites: Sequence[Hashable], notes: list[str]) -> dict[str, int]:
+    """For each of the data's names for a site, that site's index."""
+    distinct = sorted(names, key=natural_order)
     places = {str(site).casefold(): index for index, site in enumerate(sites)}
     places |= {str(site): index for index, site in enumerate(sites)}
     owner = {label: places.get(label, places.get(label.casefold(), -1)) for label in distinct}
@@ -66,7 +72,7 @@ def by_label(labels: Array, sites: Sequence[Hashable], notes: list[str]) -> list
         owner = {label: index for index, label in enumerate(distinct)}
         pairs = listing(f"{label} → {site}" for label, site in zip(distinct, sites, strict=False))
         notes.append(f"The data's sites are not the topology's names, and were matched in order: {pairs}.")
-    return group(np.array([owner[label] for label in labels.tolist()]), len(sites))
+    return owner
 
 
 def natural_order(label: str) -> tuple[list[str | int], str]:

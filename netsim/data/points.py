@@ -29,15 +29,28 @@ class DataOptions(TextOptions):
 
 @dataclass
 class PointSet:
-    """Finite float32 or float64 points. `sites` gives each row's site as text, where the source says it."""
+    """Finite float32 or float64 points. `sites` gives each row's site as text, where the source says it.
+
+    Once rows have been left out, `rows` has the place of each one that is kept, among the source's `count`.
+    """
 
     points: Array
     columns: list[str]
     weights: Array | None = None
     sites: Array | None = None
     notes: list[str] = field(default_factory=list)
+    rows: Array | None = None
+    count: int = 0
+    site_names: list[str] | None = None  # where a site may have no rows
+
+    def __post_init__(self) -> None:
+        self.count = self.count or len(self.points)
+
+    def places(self) -> Array:
+        return np.arange(len(self.points)) if self.rows is None else self.rows
 
     def keep(self, rows: Array) -> None:
+        self.rows = self.places()[rows]
         self.points = self.points[rows]
         self.weights = None if self.weights is None else self.weights[rows]
         self.sites = None if self.sites is None else self.sites[rows]

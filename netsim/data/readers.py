@@ -14,7 +14,7 @@ import numpy as np
 
 from netsim import limits
 from netsim.data.arff import read_arff
-from netsim.data.points import DataOptions, PointSet, Roles, check_values, from_array, site_names
+from netsim.data.points import Array, DataOptions, PointSet, Roles, check_values, from_array, site_names
 from netsim.data.tabular import from_rows
 from netsim.errors import InputError, import_extra, listing, suggestion
 from netsim.files.numbers import find_decimal, parse_number
@@ -56,25 +56,37 @@ def read_file(path: Path, options: DataOptions) -> PointSet:
 def read_site_files(paths: Sequence[Path], options: DataOptions) -> PointSet:
     """One file a site, named by the file's stem. Columns are matched by name."""
     parts = [read_file(path, options) for path in paths]
-    wanted = [name.casefold() for name in parts[0].columns]
-    blocks = []
-    for path, part in zip(paths, parts, strict=True):
-        found = [name.casefold() for name in part.columns]
-        if sorted(found) != sorted(wanted) or (part.weights is None) != (parts[0].weights is None):
-            raise InputError(
-                f"{path}: its columns ({listing(part.columns)}) or weights differ from those of {paths[0].name} "
-                f"({listing(parts[0].columns)}). Give every file the same, or set data.columns."
-            )
-        blocks.append(part.points if found == wanted else part.points[:, [found.index(name) for name in wanted]])
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
-    names = stems if len(set(stems)) == len(stems) else [f"file {index}" for index in range(len(paths))]
+    blocks = [
+        match_columns(part, path, parts[0].columns, parts[0].weights is not None, paths[0])
+        for path, part in zip(paths, parts, strict=True)
+    ]
+    starts, names = np.cumsum([0, *(part.count for part in parts)]), file_sites(paths)
     return PointSet(
         np.ascontiguousarray(np.concatenate(blocks)),
         parts[0].columns,
         None if parts[0].weights is None else np.concatenate([np.asarray(part.weights) for part in parts]),
         np.repeat(np.array(names, object), [len(block) for block in blocks]),
         [note for part in parts for note in part.notes],
+        np.concatenate([start + part.places() for start, part in zip(starts, parts, strict=False)]),
+        int(starts[-1]),
+        names,
     )
+
+
+def file_sites(paths: Sequence[Path]) -> list[str]:
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else [f"file {index}" for index in range(len(paths))]
+
+
+def match_columns(part: PointSet, path: Path, columns: list[str], weighted: bool, first: Path) -> Array:
+    """One site's points, with their columns in the order of the first file's."""
+    found, wanted = ([name.casefold() for name in names] for names in (part.columns, columns))
+    if sorted(found) != sorted(wanted) or (part.weights is not None) != weighted:
+        raise InputError(
+            f"{path}: its columns ({listing(part.columns)}) or weights differ from those of {first.name} "
+            f"({listing(columns)}). Give every file the same, or set data.columns."
+        )
+    return part.points if found == wanted else part.points[:, [found.index(name) for name in wanted]]
 
 
 def from_frame(frame: Any, options: DataOptions, source: str, weights: Any = None) -> PointSet:

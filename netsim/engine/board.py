@@ -10,7 +10,7 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from _fastcore.events import CRASH, Clock, Parcel, Trail
+from _fastcore.events import CRASH, Alarm, Clock, Parcel, Trail
 from _fastcore.links import Route
 from _fastcore.messaging import PENDING, Activity, Endpoint, Message
 from netsim.engine.layout import Layout
@@ -23,7 +23,7 @@ from netsim.wire.codes import width_for
 
 T = TypeVar("T")
 
-_TO_BOARD = -1  # a post's addressee in the fingerprint
+TO_BOARD = -1  # a post's addressee in the fingerprint
 
 
 class Posts(Mapping[Any, Bits]):
@@ -66,6 +66,14 @@ class Posts(Mapping[Any, Bits]):
         return result
 
 
+def signed_post(author: int, nodes: int, payload: Bits) -> Bits:
+    return Writer().uint(author, width_for(nodes)).bits(payload).finish()
+
+
+def absentees(ids: list[int], nodes: int) -> Bits:
+    return Writer().gamma(len(ids) - 1).uints(sorted(ids), width_for(nodes)).finish()
+
+
 class Notice:
     """A post, or a round, on its way to its readers.
 
@@ -96,6 +104,8 @@ class Round(Notice):
         self.posts: dict[Hashable, Bits] = {}
         self.sizes: Counter[int] = Counter()
         self.in_flight = 0
+        self.late: set[Hashable] = set()  # speakers that its timeout has shut out
+        self.timer: Alarm | None = None
         self.closes = -1.0
         self.trail = Trail()
 
@@ -153,8 +163,17 @@ class Board:
         elif request.speakers is not round_.speakers and request.speakers != round_.speakers:
             raise ValueError(f"node {round_.opener.name!r} entered this round with a different list of speakers")
         expected = node.name in round_.missing
-        if round_.speakers is not None and expected != (request.payload is not None):
+        if node.name in round_.late:
+            if request.payload is not None and not (round_.everywhere or node.rank in round_.reached):
+                self._send_up(node, request.payload, request.kind, round_.speakers is None, lambda parcel: None)
+        elif round_.speakers is not None and expected != (request.payload is not None):
             raise ValueError("a scheduled speaker must post" if expected else "this node is not among the speakers")
+        if request.timeout is not None and node.rank == self.root and round_ in self.unclosed:
+            give_up = partial(self._give_up, activity, round_)
+            # A post due at the very deadline is still in time.
+            round_.timer = self.clock.at(
+                self.clock.now + request.timeout, lambda: self.clock.at(self.clock.now, give_up)
+            )
         if expected:
             round_.missing.remove(node.name)
             round_.round = max(round_.round, node.round + 1)
@@ -163,7 +182,7 @@ class Board:
             else:
                 round_.posts[node.name] = request.payload
                 round_.in_flight += 1
-                gather, lose = partial(self._gather, node.rank, round_), partial(self._lose_post, node, round_)
+                gather, lose = partial(self._receive_post, node, round_), partial(self._lose_post, node, round_)
                 self._send_up(node, request.payload, request.kind, round_.speakers is None, gather, lose)
             self._close_if_complete(round_)
         return self._collect(activity, self.next_round)
@@ -211,10 +230,10 @@ class Board:
         on_loss: Callable[[Parcel, str], None] | None = None,
     ) -> None:
         if signed:
-            payload = Writer().uint(self.ids[node.name], width_for(len(self.ids))).bits(payload).finish()
+            payload = signed_post(self.ids[node.name], len(self.ids), payload)
         if node.rank not in self.routes_up:
             self.routes_up[node.rank] = self.fabric.along([node.rank, EVERYONE] if self.bus else self._path(node.rank))
-        parcel = node.pack(_TO_BOARD, payload, kind, self.routes_up[node.rank], then)
+        parcel = node.pack(TO_BOARD, payload, kind, self.routes_up[node.rank], then)
         parcel.on_loss = on_loss
         self.transport.carry(parcel)
 
@@ -235,8 +254,30 @@ class Board:
             round_.trail.follow(node.current.trail)
             round_.trail.propagation += delay
 
+    def _give_up(self, activity: Activity, round_: Round) -> None:
+        """The coordinator closes a round. Readers could not tell who is absent, so it pays to name them."""
+        if round_ not in self.unclosed or activity.generator is None:
+            return
+        node, rank = activity.node, self.layout.rank
+        round_.late = round_.missing | {name for name in round_.posts if rank[name] not in round_.sizes}
+        for name in round_.late:
+            round_.posts.pop(name, None)
+        round_.missing, round_.in_flight, round_.round = set(), 1, max(round_.round, node.round + 1)
+        node.current = activity
+        activity.trail.enter(activity.phase)
+        activity.trail.waiting += max(self.clock.now - activity.trail.total(), 0)
+        roll = absentees([self.ids[name] for name in round_.late], len(self.ids))
+        gather, lose = partial(self._gather, node.rank, round_), lambda parcel, _: self._gather(None, round_, parcel)
+        self._send_up(node, roll, None, False, gather, lose)
+
+    def _receive_post(self, author: Endpoint, round_: Round, parcel: Parcel) -> None:
+        if author.name not in round_.late:
+            self._gather(author.rank, round_, parcel)
+
     def _lose_post(self, author: Endpoint, round_: Round, parcel: Parcel, cause: str) -> None:
         """The round goes without it, unless its author was scheduled and has crashed: that one is still awaited."""
+        if author.name in round_.late:
+            return
         del round_.posts[author.name]
         if cause == CRASH and round_.speakers is not None:
             round_.missing.add(author.name)
@@ -245,7 +286,7 @@ class Board:
     def _gather(self, author: int | None, round_: Round, parcel: Parcel) -> None:
         round_.in_flight -= 1
         if author is not None:
-            round_.sizes[author] = parcel.size
+            round_.sizes[author] += parcel.size
         if self.clock.now >= round_.closes:
             round_.closes = self.clock.now
             round_.trail.follow(parcel.trail)
@@ -256,6 +297,8 @@ class Board:
     def _close_if_complete(self, round_: Round) -> None:
         if not round_.missing and not round_.in_flight:
             del self.unclosed[round_]
+            if round_.timer:
+                round_.timer.action = None
             self.clock.at(round_.closes, partial(self._close, round_))
 
     def _close(self, round_: Round) -> None:

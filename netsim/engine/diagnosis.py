@@ -12,7 +12,8 @@ from netsim.engine.requests import Exchange, Read, Receive, Select, Sleep, Step,
 from netsim.errors import listing
 from netsim.topology.units import spell
 
-_SHOWN = 12
+SHOWN = 12
+QUIET_CURE = 'If the protocol is meant to end by going quiet, set until = "quiet".'
 _WAITS: dict[type, str] = {Read: "for a post on the blackboard", Sleep: "for a timer", Task: "for another activity"}
 _ENGINE = str(Path(__file__).parent)
 _LIBRARIES = (str(Path(__file__).parents[1]), *(sysconfig.get_path(name) for name in ("stdlib", "purelib")))
@@ -82,10 +83,10 @@ def waiting_report(
         what = wanted(activity, activity.waiting)
         key = f"waits {what}" if what else "is running", activity.phase.name, suspended_at(activity)
         groups.setdefault(key, []).append(activity.node.name)
-    rows = [f"  node {name!r} crashed at time {spell(time, 'time')}" for name, time in list(crashed.items())[:_SHOWN]]
-    for (what, phase, line), names in list(groups.items())[:_SHOWN]:
+    rows = [f"  node {name!r} crashed at time {spell(time, 'time')}" for name, time in list(crashed.items())[:SHOWN]]
+    for (what, phase, line), names in list(groups.items())[:SHOWN]:
         who = f"node {names[0]!r}" if len(names) == 1 else f"each of nodes {listing(map(repr, names))}"
         rows.append(f"  {who} {what}, in phase {phase!r}" + (f"\n    {line}" if line else ""))
-    if len(groups) > _SHOWN:
-        rows.append(f"  and {len(groups) - _SHOWN} more")
+    if len(groups) > SHOWN:
+        rows.append(f"  and {len(groups) - SHOWN} more")
     return "\n".join(rows)

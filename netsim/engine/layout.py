@@ -59,6 +59,11 @@ class Layout:
                 children[above[name]].append(name)
         return above, {name: tuple(below) for name, below in children.items()}
 
+    @cached_property
+    def routes_share_links(self) -> bool:
+        root = self.rank[self.coordinator]
+        return any(self.uplinks.get(self.rank[site], root) != root for site in self.sites)
+
     def runs(self, name: Hashable) -> bool:
         spec = self.network.nodes.get(name)
         return spec is not None and (not spec.router or name == self.named)

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral, Real
@@ -33,6 +33,8 @@ class Outlet(Protocol):
     def now(self) -> float: ...
 
     def send(self, target: Hashable, payload: Bits, direct: bool, kind: str | None) -> None: ...
+
+    def multicast(self, targets: Sequence[Hashable], payload: Bits, kind: str | None) -> None: ...
 
     def post(self, payload: Bits, kind: str | None) -> None: ...
 
@@ -110,6 +112,15 @@ class Node:
         """
         return self._layout.runs(name)
 
+    def is_site(self, name: Hashable) -> bool:
+        """Whether a node is among `sites`, which hold data."""
+        return name in self._layout.site_index
+
+    @property
+    def routes_share_links(self) -> bool:
+        """Whether some site is more than one link from the coordinator."""
+        return self._layout.routes_share_links
+
     @property
     def graph(self) -> Any:
         return self._layout.network.graph
@@ -121,11 +132,25 @@ class Node:
     @property
     def parent(self) -> Any:
         """The next node toward the coordinator that runs the protocol; None at the coordinator."""
-        return self._layout.family[0].get(self.name)
+        return self.parent_of(self.name)
 
     @property
     def children(self) -> tuple[Any, ...]:
-        return self._layout.family[1][self.name]
+        """The nodes whose `parent` this is."""
+        return self.children_of(self.name)
+
+    def parent_of(self, name: Hashable) -> Any:
+        """Any node's `parent`. The routing tree is public.
+
+        >>> import networkx as nx, netsim
+        >>> netsim.simulate(nx.path_graph(3), lambda node: (node.parent_of(2), node.children_of(1))).outputs[0]
+        (1, (0, 2))
+        """
+        return self._layout.family[0].get(name)
+
+    def children_of(self, name: Hashable) -> tuple[Any, ...]:
+        """Any node's `children`; see `parent_of`."""
+        return self._layout.family[1][name]
 
     @property
     def current_phase(self) -> str:
@@ -162,6 +187,25 @@ class Node:
         if type(payload) is not Bits:
             raise _not_bits("message", payload)
         self._outlet.send(target, payload, direct, kind)
+
+    def multicast(self, targets: Iterable[Hashable], payload: Bits, kind: str | None = None) -> None:
+        """Send the same Bits to each target. Each copy counts in `bits`, but a link that routes share carries just one.
+
+        A node's multicasts reach a target in the order sent. Over TCP, one can pass a `send`, or be passed by it.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     if node.name == 0:
+        ...         node.multicast([1, 2, 3], netsim.Bits(b"!"))
+        >>> run = netsim.simulate(nx.path_graph(4), protocol)
+        >>> run.bits, run.link_bits
+        (24, 24)
+        """
+        if type(payload) is not Bits:
+            raise _not_bits("message", payload)
+        if isinstance(targets, str) or not isinstance(targets, Iterable):
+            raise TypeError(f"multicast takes a list of nodes, like [{targets!r}]. For one node, use node.send.")
+        self._outlet.multicast(tuple(targets), payload, kind)
 
     def recv(self, source: Hashable | None = None, timeout: float | str | None = None) -> Receive:
         """Yield this for the next Message, from `source` if given. After `timeout` seconds it gives None."""
@@ -299,16 +343,23 @@ class Node:
         return Read(_seconds(timeout))
 
     def exchange(
-        self, payload: Bits | None = None, speakers: Iterable[Hashable] | None = None, kind: str | None = None
+        self,
+        payload: Bits | None = None,
+        speakers: Iterable[Hashable] | None = None,
+        kind: str | None = None,
+        timeout: float | str | None = None,
     ) -> Exchange:
         """Yield this to take part in the next round on the blackboard. It gives the round's Posts.
 
         With `speakers`, an agreed schedule, exactly those nodes post, and no ids are sent. Without it the round is
         open: any node may post and pay for its id, or pass None and stay silent for free.
+
+        With a `timeout`, the coordinator closes the round so long after it has entered it. Posts that have not come are
+        left out, and it pays to name their authors.
         """
         if payload is not None and type(payload) is not Bits:
             raise _not_bits("post", payload)
-        return Exchange(payload, None if speakers is None else tuple(speakers), kind)
+        return Exchange(payload, None if speakers is None else tuple(speakers), kind, _seconds(timeout))
 
 
 def _seconds(timeout: float | str | None) -> float | None:

@@ -30,6 +30,7 @@ class Exchange:
     payload: Bits | None
     speakers: tuple[Hashable, ...] | None
     kind: str | None = None
+    timeout: float | None = None
 
 
 @dataclass(slots=True)

@@ -2,7 +2,8 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -13,6 +14,17 @@ from netsim.errors import InputError
 
 T = TypeVar("T")
 Program = Callable[[Node], Any]
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """Ends a run that has gone on without some nodes, since those can take any time.
+
+    Once the coordinator has returned, the run waits `grace` seconds at most, and not at all for `spared(its output)`.
+    """
+
+    spared: Callable[[Any], Collection[Hashable]]
+    grace: float
 
 
 class Runtime(ABC, Generic[T]):

@@ -3,7 +3,7 @@
 import inspect
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -64,6 +64,10 @@ class Scheduler(Runtime[T]):
 
     @abstractmethod
     def route(self, node: Endpoint, target: Hashable, direct: bool) -> tuple[Endpoint, Route]: ...
+
+    def multicast(self, node: Endpoint, targets: Sequence[Hashable], payload: Bits, kind: str | None) -> None:
+        for target in targets:
+            node.send(target, payload, False, kind)
 
     def report(self) -> None:
         """Called now and then, for progress."""

@@ -8,7 +8,7 @@ from typing import Any
 from netsim import limits
 from netsim.engine.layout import arrange
 from netsim.engine.ledger import Run
-from netsim.engine.runtime import Program, begin
+from netsim.engine.runtime import Cutoff, Program, begin
 from netsim.engine.runtimes.simulated import Progress, Simulation, Until
 from netsim.engine.trace import Trace
 from netsim.files.output import staged
@@ -33,6 +33,7 @@ def simulate(
     handshake: bool = False,
     until: Until = None,
     cuts: Iterable[Mapping[str, Any]] = (),
+    cutoff: Cutoff | None = None,
 ) -> Run:
     """Run the generator function `protocol` at every node of a connected networkx graph, routers aside.
 
@@ -41,7 +42,8 @@ def simulate(
     file for Perfetto, and `progress` is called now and then with a line of status. `transport` is "messages",
     "datagram" or "tcp", whose connections are open already unless `handshake` is set. `until` is a time at which to end
     the run, or "quiet"; with either, nodes that wait when nothing more can happen are no deadlock. `cuts` part nodes
-    from the rest, like [{"nodes": [0, 1], "start": "1 s", "end": "2 s"}].
+    from the rest, like [{"nodes": [0, 1], "start": "1 s", "end": "2 s"}]. `cutoff` ends a run that has gone on
+    without some nodes.
 
     >>> import networkx as nx, netsim
     >>> def listen(node):
@@ -58,5 +60,5 @@ def simulate(
             stage = stack.enter_context(staged(Path(trace).parent))
             tracer = Trace(stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8")))
             stack.callback(tracer.close)
-        simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer, until)
+        simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer, until, cutoff)
         return simulation.run(protocol, inputs or {}, params)

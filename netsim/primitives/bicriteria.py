@@ -12,12 +12,16 @@ from netsim.primitives.l1_sampling import l1_sampling
 from netsim.primitives.lazy_sampling import lazy_sampling
 from netsim.primitives.points import PointCode
 from netsim.primitives.problem import add_centers
+from netsim.primitives.roster import StartOver
 
 _FRESH_YIELD = 0.7  # the share of tries that succeed just after a refresh: a cost over its next power of 2
 
 
 def announce_weights(node: Node, state: Assignment) -> Process[Estimates]:
-    return (yield from announce(node, state.total(), typical=node.params.n / len(node.sites)))
+    weights = yield from announce(node, state.total(), typical=node.params.n / len(node.sites))
+    if not weights.total:
+        raise StartOver  # all the data was at sites that are lost
+    return weights
 
 
 def _initialize(

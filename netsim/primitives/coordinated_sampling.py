@@ -32,8 +32,7 @@ def lead(
         (center,) = yield from hub.read(read_points, code, sites=[site])
         if len(center):
             centers.append(center)
-            hub.broadcast(Writer().gamma(CENTER).finish(), holders)
-            yield from hub.converse({site: tell(site, center) for site in holders})
+            yield from hub.converse({site: tell(site, center) for site in holders}, Writer().gamma(CENTER).finish())
             for site, report in (yield from hub.gather(holders)).items():
                 exponents[site] = decode(report, read_power, exponents[site])
     hub.broadcast(Writer().gamma(DONE).finish(), holders)

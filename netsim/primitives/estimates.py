@@ -12,6 +12,7 @@ from netsim.clustering.distance import Array
 from netsim.clustering.sampling import draw_counts
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.power_approx import power_approx, power_value, read_power, write_power
+from netsim.primitives.roster import Roster
 from netsim.wire import Writer
 from netsim.wire.codes import decode
 
@@ -71,13 +72,16 @@ def refresh(node: Node, value: float, estimates: Estimates, only_changes: bool =
     speaks = old is not None and not (only_changes and new == old)
     post = write_power(Writer(), new, old).finish() if speaks else None
     posts: Posts = yield node.exchange(post, None if only_changes else estimates.active)
-    return posts.decode(_read_changes, estimates)
+    return posts.decode(_read_changes, estimates, Roster.of(node).lost)
 
 
 def _read_first(posts: Posts, sites: tuple[Any, ...], base: float, near: int | None) -> Estimates:
-    return Estimates(sites, {site: decode(post, read_power, near) for site, post in posts.items()}, base)
+    return Estimates(
+        sites, dict.fromkeys(sites) | {site: decode(post, read_power, near) for site, post in posts.items()}, base
+    )
 
 
-def _read_changes(posts: Posts, old: Estimates) -> Estimates:
+def _read_changes(posts: Posts, old: Estimates, lost: frozenset[Any]) -> Estimates:
     changes = {site: decode(post, read_power, old.exponents[site]) for site, post in posts.items()}
+    changes |= dict.fromkeys(site for site in lost if old.exponents.get(site) is not None)
     return Estimates(old.sites, old.exponents | changes, old.base) if changes else old

@@ -8,8 +8,8 @@ import numpy as np
 from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array
 from netsim.primitives.problem import Problem
-from netsim.wire import Reader, Writer
-from netsim.wire.codes import read_counts, read_sparse, read_weights, write_counts, write_sparse, write_weights
+from netsim.wire import Bits, Reader, Writer
+from netsim.wire.codes import decode, read_counts, read_sparse, read_weights, write_counts, write_sparse, write_weights
 
 
 @dataclass(frozen=True)
@@ -99,3 +99,21 @@ def read_sizes(reader: Reader, count: int, weighted: bool) -> Array:
     if weighted:
         sizes[sizes > 0] = read_weights(reader, int((sizes > 0).sum()))
     return sizes
+
+
+@dataclass(frozen=True)
+class SizesSum:
+    """Sizes, as they are added up along a tree."""
+
+    count: int
+    weighted: bool
+
+    def add(self, parts: list[Array]) -> Array:
+        total: Array = np.sum(parts, axis=0)
+        return total
+
+    def encode(self, value: Array) -> Bits:
+        return write_sizes(Writer(), value, self.weighted).finish()
+
+    def decode(self, payload: Bits) -> Array:
+        return decode(payload, read_sizes, self.count, self.weighted)

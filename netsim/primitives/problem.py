@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from netsim.clustering.coreset import Coreset
 from netsim.clustering.distance import Array, Assignment
 from netsim.engine import Node, Process
@@ -26,6 +28,17 @@ class Problem:
     step: float
     weighted: bool
     settings: Any
+    tree: bool = True  # whether a coordinator's broadcasts and sums follow the routing tree
+
+
+def note_common_centers(node: Node, centers: Array) -> None:
+    """Keep centers that every node of the run holds, so that the answer can be coded against them."""
+    node.storage[common_centers] = centers
+
+
+def common_centers(node: Node) -> Array:
+    centers: Array = node.storage.get(common_centers, np.zeros((0, node.params.d)))
+    return centers
 
 
 def start_assignment(node: Node, data: Coreset | None = None) -> Assignment:

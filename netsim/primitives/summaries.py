@@ -9,7 +9,7 @@ from netsim.primitives.coins import Coins
 from netsim.primitives.estimates import Estimates
 from netsim.primitives.lazy_sampling import lazy_sampling
 from netsim.primitives.points import grid_code, read_sizes, write_sizes
-from netsim.primitives.problem import add_centers
+from netsim.primitives.problem import add_centers, note_common_centers
 from netsim.wire import Writer
 from netsim.wire.codes import decode
 
@@ -38,6 +38,7 @@ def sample_remaining(
 def weigh_centers(node: Node, state: Assignment, centers: Array) -> Process[Coreset | None]:
     """One round, in which each site posts its weight at each center. The coordinator returns the summary."""
     weighted = node.params.weighted
+    note_common_centers(node, centers)
     sizes = state.by_cluster(state.weights)
     post = write_sizes(Writer(), sizes, weighted).finish()
     posts: Posts = yield node.exchange(None if node.site_index is None else post, node.sites)

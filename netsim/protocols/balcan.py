@@ -10,6 +10,7 @@ from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke, coordinate
 from netsim.primitives.points import grid_code, read_coreset, write_coreset
 from netsim.primitives.problem import Problem, start_assignment
+from netsim.primitives.roster import MOST, what_came
 from netsim.protocols.base import Protocol, Settings
 from netsim.wire import Reader, Writer
 from netsim.wire.codes import read_weights, write_weights
@@ -25,13 +26,16 @@ class BalcanSettings(Settings):
 def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
     problem: Problem = node.params
     with node.phase("local costs"):
-        costs = np.array((yield from hub.read(lambda reader: read_weights(reader, reader.flag()).sum())))
+        reports = yield from hub.read_each(lambda reader: read_weights(reader, reader.flag()).sum())
+        costs = np.array([reports.get(index, 0.0) for index in hub.sites])
         expected = costs * (problem.samples / (costs.sum() or 1))
         counts = systematic(expected, node.rng.random())
         for index in np.flatnonzero(costs).tolist():
             hub.send(index, _write_share(Writer(), counts[index], expected[index]).finish())
     with node.phase("samples"):
-        return union((yield from hub.read(read_coreset, grid_code(problem))))
+        parts = yield from hub.read_each(read_coreset, grid_code(problem))
+    hub.roster.require(costs[list(parts)].sum(), costs.sum(), MOST)
+    return what_came(parts.values())
 
 
 def site(node: Node, spoke: Spoke) -> Process[None]:
@@ -74,4 +78,5 @@ PROTOCOL = Protocol(
     "Balcan, Ehrlich and Liang (2013): local centers, and samples in proportion to local cost.",
     lambda node: coordinate(node, coordinator, site),
     BalcanSettings,
+    patient=True,
 )

@@ -37,6 +37,7 @@ class Protocol:
     settings: type[Settings] = Settings
     paper_bits: Callable[[Problem, int], int] | None = None
     oversampling: Callable[[int], float] = lambda sites: 1  # times the calibrated count, where `samples` is not given
+    patient: bool = False  # whether it can go on without lost sites
 
 
 class LeanSettings(Settings):

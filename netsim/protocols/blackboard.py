@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from netsim.clustering.coreset import CENTERS_PER_CLUSTER, Coreset, union
-from netsim.clustering.distance import Array, Assignment
+from netsim.clustering.coreset import CENTERS_PER_CLUSTER, Coreset
+from netsim.clustering.distance import Array, Assignment, assign
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.bicriteria import announce_weights, batched_bicriteria, lazy_bicriteria
 from netsim.primitives.coins import Coins, share_coins
@@ -15,7 +15,8 @@ from netsim.primitives.estimates import Estimates, Schedule, announce
 from netsim.primitives.morris import dist_morris
 from netsim.primitives.points import grid_code
 from netsim.primitives.power_approx import read_powers, write_powers
-from netsim.primitives.problem import Problem, start_assignment
+from netsim.primitives.problem import Problem, note_common_centers, start_assignment
+from netsim.primitives.roster import HALF, MOST, Roster, StartOver, what_came
 from netsim.primitives.sensitivity_sampling import (
     SCORES_BASE,
     draw_samples,
@@ -52,6 +53,7 @@ def blackboard(node: Node) -> Process[Coreset | None]:
         centers, costs = yield from pick(
             node, coins, state, weights, CENTERS_PER_CLUSTER * problem.k, grid_code(problem)
         )
+    note_common_centers(node, centers)
     with node.phase("cluster totals"):
         units = np.array([[weights.total / problem.n], [costs.total / (_COST_UNITS * len(centers)) or 1.0]])
         totals = yield from count_clusters(node, coins, state.totals(), units)
@@ -81,6 +83,8 @@ def post_samples(node: Node, coins: Coins, state: Assignment, centers: Array, to
     problem: Problem = node.params
     scores = local_scores(state, totals)
     shares = yield from announce(node, float(scores.sum()), SCORES_BASE, typical=1 / len(node.sites))
+    if not shares.total:
+        raise StartOver  # all the data was at sites that are lost
     schedule, divisors = coins.draw(_share_draws, shares, problem)
     offsets, base = ladder(offset_accuracy(problem), problem.width), weight_base(problem)
 
@@ -97,7 +101,13 @@ def post_samples(node: Node, coins: Coins, state: Assignment, centers: Array, to
 
     if node.name != node.coordinator:
         return None
-    return union(decode(post, read, divisors[site]) for site, post in posts.items())
+    coreset = what_came(decode(post, read, divisors[site]) for site, post in posts.items())
+    if (roster := Roster.of(node)).shrunk:
+        sizes, costs = assign(coreset.points, centers, coreset.weights, problem.z).totals()
+        roster.require(sum(shares.of(site) for site in node.sites if site not in roster.lost), shares.total, MOST)
+        roster.require(costs.sum(), totals[1].sum(), HALF)
+        roster.require_clusters(sizes, totals[0])
+    return coreset
 
 
 def _share_draws(rng: np.random.Generator, shares: Estimates, problem: Problem) -> tuple[Schedule, dict[Any, float]]:
@@ -105,4 +115,4 @@ def _share_draws(rng: np.random.Generator, shares: Estimates, problem: Problem) 
     return Schedule.of(shares.sites, counts), dict(zip(shares.sites, divisors, strict=True))
 
 
-PROTOCOL = Protocol("The paper's (1+ε)-coreset on a blackboard.", blackboard, BlackboardSettings)
+PROTOCOL = Protocol("The paper's (1+ε)-coreset on a blackboard.", blackboard, BlackboardSettings, patient=True)

@@ -1,16 +1,17 @@
 """Baseline: every point goes to the coordinator."""
 
-from netsim.clustering.coreset import Coreset, union
+from netsim.clustering.coreset import Coreset
 from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke, coordinate
 from netsim.primitives.points import grid_code, read_coreset, write_coreset
+from netsim.primitives.roster import what_came
 from netsim.protocols.base import Protocol
 from netsim.wire import Writer
 
 
 def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
     with node.phase("points"):
-        return union((yield from hub.read(read_coreset, grid_code(node.params))))
+        return what_came((yield from hub.read(read_coreset, grid_code(node.params))))
 
 
 def site(node: Node, spoke: Spoke) -> Process[None]:
@@ -19,4 +20,6 @@ def site(node: Node, spoke: Spoke) -> Process[None]:
         spoke.send(write_coreset(Writer(), node.input, grid_code(node.params)).finish())
 
 
-PROTOCOL = Protocol("Every point goes to the coordinator.", lambda node: coordinate(node, coordinator, site))
+PROTOCOL = Protocol(
+    "Every point goes to the coordinator.", lambda node: coordinate(node, coordinator, site), patient=True
+)

@@ -20,4 +20,5 @@ PROTOCOL = Protocol(
     lean_blackboard,
     LeanBlackboardSettings,
     oversampling=lean_oversampling,
+    patient=True,
 )

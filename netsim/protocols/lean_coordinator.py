@@ -25,4 +25,5 @@ PROTOCOL = Protocol(
     lambda node: coordinate(node, coordinator, site),
     LeanCoordinatorSettings,
     oversampling=lean_oversampling,
+    patient=True,
 )

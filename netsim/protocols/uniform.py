@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from netsim.clustering.coreset import Coreset, union
+from netsim.clustering.coreset import Coreset
 from netsim.clustering.sampling import systematic
 from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke, coordinate
 from netsim.primitives.points import grid_code, read_coreset, read_sizes, write_coreset, write_sizes
 from netsim.primitives.problem import Problem
+from netsim.primitives.roster import MOST, nobody_left, what_came
 from netsim.protocols.base import Protocol
 from netsim.wire import Reader, Writer
 
@@ -15,13 +16,19 @@ from netsim.wire import Reader, Writer
 def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
     problem: Problem = node.params
     with node.phase("sizes"):
-        sizes = np.concatenate((yield from hub.read(read_sizes, 1, problem.weighted)))
-        samples = problem.samples if problem.weighted else min(problem.samples, problem.n)
+        sizes = np.zeros(len(hub.sites))
+        for index, (size,) in (yield from hub.read_each(read_sizes, 1, problem.weighted)).items():
+            sizes[index] = size
+        if not sizes.any():
+            raise nobody_left()
+        samples = problem.samples if problem.weighted else min(problem.samples, round(sizes.sum()))
         counts = systematic(sizes * (samples / sizes.sum()), node.rng.random())
         for index in hub.sites:
             hub.send(index, Writer().delta(counts[index]).finish())
     with node.phase("samples"):
-        sample = union((yield from hub.read(read_coreset, grid_code(problem), sites=np.flatnonzero(counts).tolist())))
+        parts = yield from hub.read_each(read_coreset, grid_code(problem), sites=np.flatnonzero(counts).tolist())
+    hub.roster.require(counts[list(parts)].sum(), samples, MOST)
+    sample = what_came(parts.values())
     return Coreset(sample.points, sample.weights * (sizes.sum() / samples))
 
 
@@ -40,4 +47,6 @@ def site(node: Node, spoke: Spoke) -> Process[None]:
             spoke.send(write_coreset(Writer(), sample, grid_code(node.params)).finish())
 
 
-PROTOCOL = Protocol("A uniform sample, which misses outliers.", lambda node: coordinate(node, coordinator, site))
+PROTOCOL = Protocol(
+    "A uniform sample, which misses outliers.", lambda node: coordinate(node, coordinator, site), patient=True
+)

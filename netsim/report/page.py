@@ -8,7 +8,7 @@ from jinja2 import Environment
 from matplotlib.figure import Figure
 
 from netsim.engine.ledger import Record
-from netsim.report import run_figures, tables
+from netsim.report import choices, run_figures, tables
 from netsim.report.comparison import Comparison
 from netsim.report.network_figure import network_figure
 from netsim.report.style import drawing, save
@@ -31,10 +31,23 @@ class Section:
 def write_page(source: Path, target: Path, pdf: bool = False) -> None:
     """Read the results in `source`, and write report.html and figures/ into `target`."""
     with drawing():
-        if (source / "sweep.json").exists():
+        if (source / "choice.json").exists():
+            record = read_json(source / "choice.json")
+            heading: Record = {
+                "title": f"{record['name']}: choosing a protocol",
+                "statements": choices.statements(record),
+            }
+            note = "Means over the search's seeds. Hollow marks missed the target."
+            sections = [
+                Section("Time against link bits", note, "front", choices.front_figure(record), choices.front(record)),
+                Section(
+                    "Runners-up", "candidates.csv has every setting that was tried.", table=choices.runners_up(record)
+                ),
+            ]
+        elif (source / "sweep.json").exists():
             record = read_json(source / "sweep.json")
             comparison = Comparison(record)
-            heading: Record = {
+            heading = {
                 "title": f"{record['name']}: {len(record['rows'])} runs",
                 "statements": [*comparison.statements(), *tables.failed_checks(record, source)],
             }
@@ -90,6 +103,8 @@ def _run_sections(result: Record, drawn: Record) -> list[Section]:
     ]
     if "points" in drawn:
         note = "Distortion is that of the worst centers that a search found, so it is a lower bound."
+        if "estimated_distortion" in result["quality"]:
+            note = "A real run pools no data. Its distortion is an estimate, which cannot see what no sample hit."
         sections.append(Section("Coreset and centers", note, "coreset", run_figures.coreset_figure(drawn["points"])))
     return sections
 

@@ -61,7 +61,8 @@ def coreset_figure(points: Record) -> Figure:
     figure = new_figure(5)
     axes: Any = figure.subplots()
     data, coreset, centers, weights = (np.array(points[name]) for name in ("data", "coreset", "centers", "weights"))
-    axes.scatter(*data.T, s=5, c="#bbbbbb", lw=0, label="data (a sample)", rasterized=True)
+    if len(data):
+        axes.scatter(*data.T, s=5, c="#bbbbbb", lw=0, label="data (a sample)", rasterized=True)
     sizes = (min(30, 2 + 6000 / len(weights)) * np.abs(weights) / np.abs(weights).mean()).clip(3, 150)
     for chosen, colour, name in (
         (weights > 0, COLOURS[0], "coreset (area by weight)"),

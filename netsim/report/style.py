@@ -1,16 +1,17 @@
 """What all figures share."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from netsim.errors import printable
+from netsim.protocols import PROTOCOLS
 from netsim.topology.units import Kind, spell
 
 # Paul Tol's vibrant and muted schemes, which readers with colour blindness can tell apart.
@@ -65,3 +66,20 @@ def format_axis(axis: Any, kind: Kind) -> None:
         return f"{value:,.10g}" if kind == "number" else spell(value, kind) if value >= 0 else ""
 
     axis.set_major_formatter(FuncFormatter(words))
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
+
+def look_of(name: str) -> Look:
+    index = list(PROTOCOLS).index(name)
+    return Look(COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)])
+
+
+def scale_axis(axes: Any, which: str, values: Sequence[float], words: str) -> None:
+    """Name an axis, "x" or "y". It is logarithmic, and says so, where the values spread widely."""
+    wide = bool(values) and min(values) > 0 and max(values) > 8 * min(values)
+    axes.set(**{f"{which}scale": "log" if wide else "linear", f"{which}label": words + " (log scale)" * wide})
+    axes.autoscale_view()

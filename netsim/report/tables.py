@@ -26,9 +26,11 @@ class Table:
 def figure(name: str, value: float | None) -> str:
     if value is None:
         return "–"
-    if name == "time":
+    if name in ("time", "wall_time"):
         return spell(value, "time")
-    if name in ("distortion", "cost_ratio"):
+    if name == "data_share":
+        return f"{value:.1%}"
+    if name in ("distortion", "estimated_distortion", "cost_ratio"):
         return f"{value:.4f}" if value < 100 else f"{value:.3g}"
     if name in ("cost", "summary_cost"):
         return f"{value:.6g}"
@@ -41,7 +43,8 @@ def headline(result: Record) -> Table:
     names = {
         "bits": "bits", "link_bits": "link bits", "paper_bits": "bits by the paper's accounting", "rounds": "rounds",
         "messages": "messages", "dropped": "messages dropped", "duplicated": "messages duplicated",
-        "time": "simulated time", "coreset_size": "coreset size", "distortion": "distortion",
+        "time": "simulated time", "wall_time": "wall time", "coreset_size": "coreset size", "distortion": "distortion",
+        "estimated_distortion": "distortion, estimated from the coreset alone", "data_share": "share of the data",
         "cost": "clustering cost", "cost_ratio": "cost over the pooled data's",
         "summary_cost": "cost with every sampled center",
     }  # fmt: skip

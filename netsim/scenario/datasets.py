@@ -13,40 +13,46 @@ from netsim.clustering.distance import Array, assign
 from netsim.clustering.quality import Judge
 from netsim.clustering.seeding import spread_rows
 from netsim.data import load_builtin
-from netsim.data.grid import Grid
+from netsim.data.grid import Grid, check_range
 from netsim.data.partitions import by_label, partition
 from netsim.data.points import DataOptions, PointSet, column_ranges, from_array, scale_columns
 from netsim.data.readers import from_frame, read_file, read_site_files
 from netsim.engine.layout import Layout
 from netsim.errors import InputError
+from netsim.protocols.job import Share
 from netsim.scenario.document import SYNTHETIC_KEYS
 from netsim.scenario.schema import Data
 
 _PROBE_POINTS = 20_000
-_EXPONENT_ROOM = 960  # of float64's 1023, leaving the rest for sums and ratios
 
 
 class Dataset:
     """The points as they are clustered, and what can be worked out once for many runs on them."""
 
     def __init__(self, data: Data) -> None:
-        loaded = _load(data)
-        if loaded.weights is not None and not loaded.weights.all():
-            loaded.keep(loaded.weights > 0)  # a point of no weight changes no cost, and must not stretch the grid
+        loaded = weighty(load(data))
         self.columns, self.notes, self.sites = loaded.columns, loaded.notes, loaded.sites
-        self.points, self.weights = loaded.points, loaded.weights
+        self.points, self.weights, self.source = loaded.points, loaded.weights, loaded
         if not len(self.points):
             raise InputError(
                 f"{data.file or 'data'}: there are no points of positive weight. Check the rows and weights."
             )
-        self.scaling = None
+        self.scaling: tuple[Array, Array] | None = None
         if data.scale != "none":
-            self.points, *self.scaling = scale_columns(self.points, data.scale)
+            self.points, shift, spread = scale_columns(self.points, data.scale)
+            self.scaling = shift, spread
         self._grids: dict[tuple[int, float], Grid] = {}
         self._judges: dict[tuple[int, float], Judge] = {}
 
+    @property
+    def named_sites(self) -> int | None:
+        return None if self.sites is None else len(self.source.site_names or set(self.sites.tolist()))
+
     def unscale(self, points: Array) -> Array:
         return points if self.scaling is None else self.scaling[0] + points * self.scaling[1]
+
+    def scale(self, points: Array) -> Array:
+        return points if self.scaling is None else (points - self.scaling[0]) / self.scaling[1]
 
     def judge(self, k: int, z: float) -> Judge:
         if (k, z) not in self._judges:
@@ -57,18 +63,10 @@ class Dataset:
         if (k, z) not in self._grids:
             low, high, _ = column_ranges(self.points)
             span = max(float(b) - float(a) for a, b in zip(low, high, strict=True)) or 1.0
-            self._check_range(abs(math.log2(span)), z)
+            check_range(abs(math.log2(span)), z, len(low), self.weights)
             self._grids[k, z] = Grid.fit(self.points, self._typical_distance(k, z))
-            self._check_range(self._grids[k, z].width, z)
+            check_range(self._grids[k, z].width, z, len(low), self.weights)
         return self._grids[k, z]
-
-    def _check_range(self, octaves: float, z: float) -> None:
-        weights = np.ones(1) if self.weights is None else self.weights
-        extremes = abs(math.log2(weights.max())) + math.log2(weights.max()) - math.log2(weights.min())
-        if max(z, 2) * (octaves + math.log2(self.points.shape[1]) / 2) + extremes > _EXPONENT_ROOM:
-            raise InputError(
-                f"protocol.z: costs at z = {z:g} are beyond floating point for this data. Lower z, or set data.scale."
-            )
 
     def _typical_distance(self, k: int, z: float) -> float:
         """From a point to its center. A sample's missing outliers and the spare centers both make it err low."""
@@ -80,29 +78,51 @@ class Dataset:
         cost = assign(points, centers, weights, z).total() or assign(points, centers[:k], weights, z).total()
         return float((cost / weights.sum()) ** (1 / z))
 
-    def deal(self, method: str, layout: Layout, grid: Grid, seed: int, notes: list[str]) -> dict[Hashable, Coreset]:
-        """An input for every node that runs the protocol; an empty one where it is no site."""
+    def share_out(self, method: str, layout: Layout, seed: int, notes: list[str]) -> dict[Hashable, Array]:
+        """The rows of every node that runs the protocol; none where it is no site."""
         if not layout.sites:
             raise InputError("topology: no node is a site, so none can hold the data. Leave one that is not a router.")
         if method == "column" and self.sites is not None:
-            shares = by_label(self.sites, layout.sites, notes)
+            shares = by_label(self.sites, layout.sites, notes, self.source.site_names)
         else:
             degrees = [len(layout.network.links[site]) for site in layout.sites]
             shares = partition(self.points, method, degrees, np.random.default_rng([seed, 2]))
-        rows = dict(zip(layout.sites, shares, strict=True))
-        ones = np.ones(max(map(len, shares)))
+        return dict.fromkeys(layout.running, np.zeros(0, np.int64)) | dict(zip(layout.sites, shares, strict=True))
+
+    def inputs(self, rows: dict[Hashable, Array], grid: Grid | None, exact: bool = False) -> dict[Hashable, Coreset]:
+        """On the grid, and with `exact` also as they were; or with no grid, as they were read."""
+        ones = np.ones(max(map(len, rows.values())))
         ones.flags.writeable = False
-        inputs = {}
-        for name in layout.running:
-            own = rows.get(name, np.zeros(0, np.int64))
-            inputs[name] = Coreset(
-                grid.snap(self.points, own), ones[: len(own)] if self.weights is None else self.weights[own]
-            )
+        inputs: dict[Hashable, Coreset] = {}
+        for name, own in rows.items():
+            weights = ones[: len(own)] if self.weights is None else self.weights[own]
+            if grid is None:
+                inputs[name] = Coreset(self.source.points[own], weights)
+            elif exact:
+                inputs[name] = Share(
+                    grid.snap(self.points, own), weights, exact=(self.points[own] - grid.origin) / grid.step
+                )
+            else:
+                inputs[name] = Coreset(grid.snap(self.points, own), weights)
         return inputs
 
+    def deal(self, method: str, layout: Layout, grid: Grid, seed: int, notes: list[str]) -> dict[Hashable, Coreset]:
+        return self.inputs(self.share_out(method, layout, seed, notes), grid)
 
-def _load(data: Data) -> PointSet:
-    options = DataOptions(**{field.name: getattr(data, field.name) for field in fields(DataOptions)})
+
+def weighty(data: PointSet) -> PointSet:
+    """Without the points of no weight, which change no cost and must not stretch the grid."""
+    if data.weights is not None and not data.weights.all():
+        data.keep(data.weights > 0)
+    return data
+
+
+def options_of(data: Data) -> DataOptions:
+    return DataOptions(**{field.name: getattr(data, field.name) for field in fields(DataOptions)})
+
+
+def load(data: Data) -> PointSet:
+    options = options_of(data)
     if data.file is not None:
         return read_file(Path(data.file), options)
     if data.files is not None:

@@ -28,16 +28,20 @@ def describe_network(network: Network, loads: Sequence[Record] = ()) -> Record:
     }
 
 
-def describe_points(dataset: Dataset, coreset: Coreset, centers: Array) -> Record:
-    """Samples of the data and of the coreset, in the data's own plane or on its two principal axes."""
-    rng = np.random.default_rng(0)
-    data = dataset.unscale(dataset.points[rng.choice(len(dataset.points), min(len(dataset.points), _DATA_DOTS), False)])
+def describe_points(dataset: Dataset | None, coreset: Coreset, centers: Array, columns: Sequence[str] = ()) -> Record:
+    """Samples of the data and of the coreset, in the data's own plane or on its two principal axes.
+
+    A real run has no pooled data. Its axes are the coreset's.
+    """
+    rng, pool = np.random.default_rng(0), dataset.points if dataset else coreset.points
+    data = pool[rng.choice(len(pool), min(len(pool), _DATA_DOTS), False)]
+    data = dataset.unscale(data) if dataset else data
     shown = rng.choice(len(coreset), min(len(coreset), _CORESET_DOTS), replace=False)
     d = data.shape[1]
-    mean, axes, labels = np.zeros(d), np.eye(d, 2), [*dataset.columns, ""][:2]
+    mean, axes, labels = np.zeros(d), np.eye(d, 2), [*(dataset.columns if dataset else columns), ""][:2]
     if d > 2:
         mean, labels = data.mean(axis=0, dtype=np.float64), ["first principal axis", "second principal axis"]
-        spread = 1.0 if dataset.scaling is None else dataset.scaling[1]
+        spread = dataset.scaling[1] if dataset and dataset.scaling else 1.0
         centered = (data - mean) / spread
         centered /= np.abs(centered).max() or 1
         axes = rng.normal(size=(d, 2))
@@ -51,7 +55,7 @@ def describe_points(dataset: Dataset, coreset: Coreset, centers: Array) -> Recor
 
     return {
         "axes": labels,
-        "data": flat(data),
+        "data": flat(data) if dataset else [],
         "coreset": flat(coreset.points[shown]),
         "weights": coreset.weights[shown].tolist(),
         "centers": flat(centers),

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from netsim.clustering.sensitivity import calibrated_samples, theory_samples
 from netsim.data import builtin
 from netsim.data.partitions import PARTITIONS, natural_order
-from netsim.errors import InputError, suggestion
+from netsim.errors import InputError, listing, suggestion
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.base import Protocol
 from netsim.protocols.classic import CLASSICS, Classic
@@ -43,6 +43,16 @@ class Plan:
     @property
     def classic(self) -> Classic | None:
         return None if self.function else CLASSICS.get(self.scenario.protocol.name)
+
+    @property
+    def counted(self) -> bool:
+        return self.scenario.data is not None and self.scenario.data.setup == "counted"
+
+    @property
+    def is_job(self) -> bool:
+        """Whether the protocol runs inside a Job."""
+        keys = self.scenario.protocol
+        return bool(self.counted or keys.deliver or keys.refine or keys.patience)
 
     @property
     def protocol_in_file(self) -> bool:
@@ -111,6 +121,7 @@ def make_plan(document: Document) -> Plan:
             "check": scenario.check if check else _complete_check(scenario.check, document.folder),
         }
         _check_inputs(scenario)
+        _check_job(scenario.protocol, known if isinstance(known, Protocol) else None)
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
     return Plan(
@@ -266,3 +277,12 @@ def _check_inputs(scenario: Scenario) -> None:
         raise InputError("inputs: with [data], a node's input is its share of the points. Keep one of the two.")
     if isinstance(scenario.inputs, str | bytes) or not isinstance(scenario.inputs, Collection | None):
         raise InputError('inputs: give a table by node, like { "0" = 7, "1" = 9 }, or a list in name order.')
+
+
+def _check_job(keys: ProtocolKeys, builtin: Protocol | None) -> None:
+    for key in ("deliver", "refine"):
+        if getattr(keys, key) and not builtin:
+            raise InputError(f"protocol.{key}: this is for the built-in clustering protocols. Remove it.")
+    if keys.patience and not (builtin and builtin.patient):
+        able = listing(name for name, protocol in PROTOCOLS.items() if protocol.patient)
+        raise InputError(f"protocol.patience: {Path(keys.name).name} cannot go on without a site. These can: {able}.")

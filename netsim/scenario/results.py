@@ -29,7 +29,7 @@ from netsim.scenario.schema import FORMAT
 
 RUN_FILES = (
     "result.json", "edges.csv", "coreset.npz", "centers.csv", "worst-centers.csv", "scenario.toml", "drawing.json",
-    "trace.json", "metrics.csv",
+    "trace.json", "metrics.csv", "labels.csv",
 )  # fmt: skip
 FIGURE_NAMES = (
     "topology",
@@ -41,8 +41,14 @@ FIGURE_NAMES = (
     "rounds",
     "sweep-*",
     "metrics",
+    "front",
 )
 PAGE_FILES = ("report.html", *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")))
+STORED = {
+    "result.json": "a single run's result",
+    "sweep.json": "a sweep's results",
+    "choice.json": "a choice's results",
+}
 _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
 
 
@@ -53,6 +59,10 @@ class Result(Run):
     `quality` holds `distortion`, `cost` and `cost_ratio`, or None for each if they were not measured. The distortion
     is the ratio of the data's and the coreset's costs at `worst_centers`. `check_failure` is why the scenario's check
     failed, or None.
+
+    With `deliver`, `labels` has each input row's center, or −1. `missing` lists the sites that the answer leaves out,
+    and `data_share` is the share of the data's weight at the others, on which the quality is measured. A real run has a
+    `wall_time` beside its simulated `time`.
     """
 
     coreset: Coreset | None = field(repr=False)
@@ -62,6 +72,11 @@ class Result(Run):
     paper_bits: int | None
     transport_warnings: list[str] = field(default_factory=list, repr=False)  # those of `warnings` that are this run's
     check_failure: str | None = None
+    labels: Array | None = field(default=None, repr=False)
+    missing: list[Any] = field(default_factory=list)
+    data_share: float = 1.0
+    wall_time: float | None = None
+    _columns: list[str] = field(default_factory=list, repr=False)
     _plan: Plan = field(repr=False)
     _layout: Layout = field(repr=False)
     _dataset: Dataset | None = field(repr=False)
@@ -87,6 +102,8 @@ def figures(result: Result) -> Record:
         "coreset_size": None if result.coreset is None else len(result.coreset),
         **({} if result.paper_bits is None else {"paper_bits": result.paper_bits}),
         **({"dropped": result.dropped} if result.dropped or result.transport == "datagram" else {}),
+        **({"data_share": result.data_share} if result._plan.scenario.protocol.patience else {}),
+        **({} if result.wall_time is None else {"wall_time": result.wall_time}),
     }
 
 
@@ -118,6 +135,8 @@ def describe(result: Result) -> Record:
         "kinds": result.kind_records, "metrics": summarize_metrics(result.metric_records),
     }  # fmt: skip
     record |= {name: value for name, value in sometimes.items() if value}
+    if keys.patience:
+        record["missing"] = result.missing
     if check := result._plan.scenario.check:
         record["check"] = {"name": Path(check).name, "passed": not result.check_failure, "reason": result.check_failure}
     if not result._plan.builtin:
@@ -135,12 +154,16 @@ def write_result(result: Result, folder: Path) -> None:
         write_csv(folder / "metrics.csv", METRIC_COLUMNS, result.metric_records)
     (folder / "scenario.toml").write_text(tomli_w.dumps(result._plan.tables()), "utf-8")
     drawing = {"format": FORMAT, "network": describe_network(result._layout.network, result.edge_records)}
-    if result.coreset is not None and result.centers is not None and result._dataset is not None:
+    if result.coreset is not None and result.centers is not None:
         np.savez(folder / "coreset.npz", points=result.coreset.points, weights=result.coreset.weights)
-        write_csv(folder / "centers.csv", result._dataset.columns, result.centers.tolist())
+        write_csv(folder / "centers.csv", result._columns, result.centers.tolist())
         if result.worst_centers is not None:
-            write_csv(folder / "worst-centers.csv", result._dataset.columns, result.worst_centers.tolist())
-        drawing["points"] = describe_points(result._dataset, result.coreset, result.centers)
+            write_csv(folder / "worst-centers.csv", result._columns, result.worst_centers.tolist())
+        drawing["points"] = describe_points(result._dataset, result.coreset, result.centers, result._columns)
+    if result.labels is not None:
+        with (folder / "labels.csv").open("w", encoding="utf-8") as file:
+            file.write("label\n")
+            file.writelines(f"{label}\n" for label in result.labels.tolist())
     if result.metric_records:
         drawing["metrics"] = describe_metrics(result.metric_records)
     write_json(folder / "drawing.json", drawing)
@@ -159,6 +182,13 @@ def plain(value: Any, most: int | None = None, depth: int = 0) -> Any:
             return {str(key): plain(part, most, depth + 1) for key, part in value.items()}
         return [plain(part, most, depth + 1) for part in value]
     return repr(value)[:most]
+
+
+def require_own_kind(folder: Path, name: str) -> None:
+    """A folder holds one of the STORED kinds."""
+    for other, what in STORED.items():
+        if other != name and (folder / other).exists():
+            raise InputError(f"{folder}: this folder holds {what}. Choose another with --out.")
 
 
 def write_json(path: Path, record: Record, indent: int | None = None) -> None:

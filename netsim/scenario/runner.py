@@ -1,35 +1,35 @@
 """One run of a scenario."""
 
-import copy
 import warnings as python_warnings
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import fields
-from functools import cache, partial
+from collections.abc import Hashable
+from contextlib import AbstractContextManager
+from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from netsim.clustering import Coreset, solve
-from netsim.data.grid import Grid
-from netsim.engine import Node, Run, check_replay, simulate
+from netsim.clustering import Coreset
+from netsim.clustering.distance import Array
+from netsim.clustering.quality import Judge
+from netsim.data.grid import Frame, Grid
+from netsim.engine import Run, check_replay, simulate
 from netsim.engine.layout import Layout
 from netsim.engine.ledger import EMPTY_MESSAGES
-from netsim.engine.runtime import Program
-from netsim.engine.runtimes.simulated import Progress
-from netsim.errors import InputError, RunError, listing
-from netsim.network import TRANSPORTS
+from netsim.engine.runtime import Cutoff, Program
+from netsim.engine.runtimes.simulated import QUIET, Progress
+from netsim.errors import DeadlockError, listing
 from netsim.primitives.problem import Problem
 from netsim.scenario import checks
+from netsim.scenario.answers import Answer, explain_deadlock, place_labels, read_answer
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, Source
 from netsim.scenario.networks import build_layout
 from netsim.scenario.plan import Plan, make_plan
+from netsim.scenario.programs import check_of, given_inputs, make_problem, program_of, require_reliable
 from netsim.scenario.results import Result
-from netsim.scenario.user_code import users_protocol
-from netsim.topology.units import spell
 
 
 def run(
@@ -56,8 +56,14 @@ def execute(
     plan: Plan, dataset: Dataset | None = None, trace: str | Path | None = None, progress: Progress | None = None
 ) -> Result:
     """`dataset` is the plan's data, if it has been loaded already."""
-    with _libraries().limit(limits=1, user_api="blas"):  # BLAS rounds differently with more threads
+    with one_blas_thread():
         return _execute(plan, dataset, trace, progress)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS rounds differently with more."""
+    limit: AbstractContextManager[Any] = _libraries().limit(limits=1, user_api="blas")
+    return limit
 
 
 @cache
@@ -65,135 +71,117 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
+def cutoff_of(plan: Plan) -> Cutoff | None:
+    patience = plan.scenario.protocol.patience
+    return Cutoff(lambda outcome: outcome.lost if outcome else (), patience) if patience else None
+
+
 def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, progress: Progress | None) -> Result:
     scenario, keys, say = plan.scenario, plan.scenario.protocol, progress or (lambda _: None)
     say("reading the data")
     dataset = dataset or (Dataset(scenario.data) if scenario.data else None)
-    named_sites = len(set(dataset.sites.tolist())) if dataset and dataset.sites is not None else None
-    layout = build_layout(scenario.topology, scenario.seed, named_sites, plan.builtin is not None)
-    if plan.builtin:
-        _require_reliable(plan, layout)
+    layout = build_layout(
+        scenario.topology, scenario.seed, dataset.named_sites if dataset else None, plan.builtin is not None
+    )
+    require_reliable(plan, layout)
     warnings = [*plan.notes, *layout.network.notes, *(dataset.notes if dataset else ())]
 
-    grid, n, inputs = Grid(np.zeros(0), 1.0, 0), 0, _inputs(scenario.inputs, layout)
+    plan, rows = plan.with_samples(len(layout.sites)), dict[Hashable, Array]()
+    frame, problem, inputs = Frame(Grid(np.zeros(0), 1.0, 0)), make_problem(plan), given_inputs(scenario.inputs, layout)
     if dataset and scenario.data:
-        grid, n = dataset.grid(keys.k or 1, keys.z), len(dataset.points)
-        inputs = dataset.deal(str(scenario.data.partition), layout, grid, scenario.seed, warnings)
-    weighted = dataset is not None and dataset.weights is not None
-    plan = plan.with_samples(len(layout.sites))
-    samples = int(plan.scenario.protocol.samples or 0)
-    problem = Problem(
-        n, len(grid.origin), keys.k or 0, keys.z, keys.epsilon, samples, grid.width, grid.origin, grid.step, weighted,
-        plan.settings,
-    )  # fmt: skip
+        grid = None if plan.counted else dataset.grid(keys.k or 1, keys.z)
+        rows = dataset.share_out(str(scenario.data.partition), layout, scenario.seed, warnings)
+        inputs, frame = dataset.inputs(rows, grid, keys.deliver), Frame(grid or frame.grid, dataset.scaling)
+        n = len(dataset.points) if grid else 0
+        problem = make_problem(plan, len(dataset.columns), dataset.weights is not None, n, grid)
+        rows = rows if plan.is_job else {}
 
     arguments: dict[str, Any] = {"inputs": inputs, "params": problem, "max_events": scenario.max_events}
     arguments |= {"transport": scenario.topology.transport, "handshake": scenario.topology.handshake}
-    arguments["until"] = scenario.until
-    with _program(plan) as program, _check(plan) as check:
+    with program_of(plan) as program, check_of(plan) as check:
         if scenario.replay:
             say("checking the replay")
             with python_warnings.catch_warnings():
                 python_warnings.filterwarnings("ignore", EMPTY_MESSAGES)  # the result says so
-                check_replay(layout, program, scenario.seed, **arguments)
+                until = QUIET if keys.patience and scenario.until is None else scenario.until
+                check_replay(layout, program, scenario.seed, until=until, **arguments)
         say("simulating")
-        outcome = simulate(layout, program, scenario.seed, trace=trace, progress=progress, **arguments)
-        check_failure = checks.apply(check, outcome) if check else None
-    inputs.clear()
-    crashes = [f"{row['node']!r} crashed at time {spell(row['crash'], 'time')}" for row in outcome.downtime_records]
-    if plan.builtin and crashes:
-        raise RunError(f"{listing(f'site {crash}' for crash in crashes)}, and {keys.name} needs every site to the end.")
-    if plan.builtin and layout.coordinator not in outcome.outputs:
-        warnings.append(f"The run ended before {keys.name} had a coreset. Raise or remove `until`.")
-    if scenario.topology.mttf is None:  # random crashes differ from run to run, and were asked for wholesale
-        warnings += [f"Node {name!r} crashed at time {spell(time, 'time')}." for name, time in outcome.crashed.items()]
-
-    coreset = centers = worst_centers = None
-    quality: dict[str, float | None] = {"distortion": None, "cost": None, "cost_ratio": None}
-    paper_bits = None
-    summary = outcome.outputs.get(layout.coordinator) if dataset and keys.k else None
-    if dataset and keys.k and isinstance(summary, Coreset):
+        try:
+            arguments |= {"until": scenario.until, "cutoff": cutoff_of(plan), "trace": trace, "progress": progress}
+            outcome = simulate(layout, program, scenario.seed, **arguments)
+        except DeadlockError as error:
+            if cure := explain_deadlock(plan, layout):
+                raise DeadlockError(str(error).rpartition("\n")[0] + cure) from None
+            raise
+        inputs.clear()
         say("solving on the coreset")
-        found = _restore(summary, grid)
-        solution = found.centers
-        if solution is None:
-            solution = solve(found.points, keys.k, keys.z, scenario.seed, weights=found.weights)
-        if scenario.evaluate:
-            say("measuring distortion")
-            judge = dataset.judge(keys.k, keys.z)
-            worst, cost = judge.worst_case(found, (solution,)), judge.cost(solution)
-            quality = {"distortion": worst.distortion, "cost": cost, "cost_ratio": judge.cost_ratio(cost)}
-            worst_centers = dataset.unscale(worst.centers)
-        if plan.builtin and plan.builtin.paper_bits:
-            paper_bits = plan.builtin.paper_bits(problem, len(summary))
-            if scenario.evaluate:
-                quality["summary_cost"] = dataset.judge(keys.k, keys.z).cost(grid.restore(summary.points))
-        coreset, centers = Coreset(dataset.unscale(found.points), found.weights), dataset.unscale(solution)
+        answer = read_answer(plan, layout, outcome, frame)
+        check_failure = checks.apply(check, answer.run) if check else None
+    result = make_result(plan, layout, problem, answer, warnings, check_failure)
+    if dataset is None:
+        return result
+    say("measuring distortion")
+    return _assess(result, answer, dataset, rows)
+
+
+def make_result(
+    plan: Plan, layout: Layout, problem: Problem, answer: Answer, warnings: list[str], check_failure: str | None
+) -> Result:
+    """All that needs no pooled data."""
+    run, frame, found = answer.run, answer.frame, answer.coreset
+    problem = replace(problem, width=frame.grid.width, origin=frame.grid.origin, step=frame.grid.step)
+    paper_bits = plan.builtin.paper_bits if plan.builtin else None
     return Result(
-        **{field.name: getattr(outcome, field.name) for field in fields(Run) if field.name != "warnings"},
-        coreset=coreset, centers=centers, worst_centers=worst_centers, quality=quality, paper_bits=paper_bits,
-        warnings=warnings + outcome.warnings, transport_warnings=outcome.warnings, check_failure=check_failure,
-        _plan=plan, _layout=layout, _dataset=dataset, _problem=problem,
+        **{field.name: getattr(run, field.name) for field in fields(Run) if field.name != "warnings"},
+        coreset=None if found is None else Coreset(frame.unscale(found.points), found.weights),
+        centers=None if answer.centers is None else frame.unscale(answer.centers),
+        quality={"distortion": None, "cost": None, "cost_ratio": None},
+        paper_bits=paper_bits(problem, len(run.outputs[layout.coordinator])) if paper_bits and found else None,
+        warnings=warnings + answer.warnings + run.warnings, transport_warnings=run.warnings,
+        check_failure=check_failure, missing=answer.missing,
+        _plan=plan, _layout=layout, _dataset=None, _problem=problem,
     )  # fmt: skip
 
 
-def _inputs(given: Any, layout: Layout) -> dict[Hashable, Any]:
-    """Copies, so that what one run does to them is not there in the next."""
-    if given is None:
-        return {}
-    if isinstance(given, Mapping):
-        return {layout.network.find(name, "inputs"): copy.deepcopy(value) for name, value in given.items()}
-    if len(given) != len(layout.running):
-        raise InputError(
-            f"inputs: there are {len(given)} for {len(layout.running)} nodes. Give one for each of "
-            f"{listing(map(repr, layout.running))}, or a table by name."
-        )
-    return dict(zip(layout.running, map(copy.deepcopy, given), strict=True))
+def say_who_is_missing(result: Result, share: float) -> Result:
+    note = f"The answer leaves out {listing(map(repr, result.missing))}, and stands for {share:.1%} of the data."
+    return replace(result, data_share=share, warnings=[*result.warnings, note])
 
 
-def _require_reliable(plan: Plan, layout: Layout) -> None:
-    name = plan.scenario.topology.transport
-    for spec in set(layout.network.link_specs()) if name == "datagram" else ():
-        if keys := TRANSPORTS[name].unreliable(spec):
-            raise InputError(
-                f"topology.transport: {plan.scenario.protocol.name} needs every message once and in order, which "
-                f'datagrams with {listing(keys)} do not give. Set topology.transport = "tcp".'
-            )
+def _assess(result: Result, answer: Answer, dataset: Dataset, rows: dict[Hashable, Array]) -> Result:
+    """Labels in the input's order, and the quality on the data of the sites that are not missing."""
+    plan, keys = result._plan, result._plan.scenario.protocol
+    result = replace(
+        result, _dataset=dataset, _columns=dataset.columns, _problem=replace(result._problem, n=len(dataset.points))
+    )
+    if keys.deliver:
+        places = dataset.source.places()
+        labels = place_labels(answer, {name: places[own] for name, own in rows.items()}, dataset.source.count)
+        result = replace(result, labels=labels)
+    weights, kept = dataset.weights, np.ones(len(dataset.points) if answer.missing else 0, bool)
+    if answer.missing:
+        kept[np.concatenate([rows[name] for name in answer.missing])] = False
+        result = say_who_is_missing(result, float(np.average(kept, weights=weights)))
+    if not (plan.scenario.evaluate and keys.k and result.coreset and result.centers is not None):
+        return result
 
+    def scaled(own: Array) -> Array:
+        """A counted set-up has a scale of its own, close to the pooled data's."""
+        return dataset.scale(answer.frame.unscale(own)) if plan.counted else own
 
-@contextmanager
-def _program(plan: Plan) -> Iterator[Program]:
-    if plan.function:
-        yield plan.function.call
-    elif plan.classic:
-        yield partial(plan.classic.program, settings=plan.settings)
-    elif plan.builtin:
-        yield partial(_once, plan.builtin.program)
+    assert answer.coreset and answer.centers is not None
+    if answer.missing:
+        judge = Judge(dataset.points[kept], None if weights is None else weights[kept], keys.k, keys.z)
     else:
-        with users_protocol(plan.scenario.protocol.name) as program:
-            yield program
-
-
-def _once(program: Program, node: Node) -> Any:
-    """A clustering protocol keeps nothing in storage, so a node that has restarted cannot take part again."""
-    return None if node.restarts else program(node)
-
-
-def _check(plan: Plan) -> AbstractContextManager[checks.Check | None]:
-    name = str(plan.scenario.check)
-    if plan.check_in_file:
-        return users_protocol(name, "check")
-    return nullcontext(plan.check_function.call if plan.check_function else checks.CHECKS.get(name))
-
-
-def _restore(summary: Coreset, grid: Grid) -> Coreset:
-    """The protocol's answer in the data's units, without its points of no weight."""
-    points, weights = np.asarray(summary.points, np.float64), np.asarray(summary.weights, np.float64)
-    fits = points.shape[1:] == grid.origin.shape and weights.shape == points.shape[:1]
-    if not (fits and np.isfinite(points).all() and np.isfinite(weights).all() and (weights > 0).any()):
-        raise RunError(
-            f"the coordinator returned a Coreset with points of shape {points.shape} and weights of shape "
-            f"{weights.shape}. It needs finite rows of {len(grid.origin)} coordinates, and some positive weight."
-        )
-    centers = None if summary.centers is None else grid.restore(summary.centers)
-    return Coreset(grid.restore(points[weights != 0]), weights[weights != 0], centers)
+        judge = dataset.judge(keys.k, keys.z)
+    coreset, centers = Coreset(scaled(answer.coreset.points), answer.coreset.weights), scaled(answer.centers)
+    worst, cost = judge.worst_case(coreset, (centers,)), judge.cost(centers)
+    quality: dict[str, float | None] = {
+        "distortion": worst.distortion,
+        "cost": cost,
+        "cost_ratio": judge.cost_ratio(cost),
+    }
+    if result.paper_bits is not None:
+        summary = result.outputs[result._layout.coordinator]
+        quality["summary_cost"] = judge.cost(scaled(answer.frame.grid.restore(summary.points)))
+    return replace(result, quality=quality, worst_centers=dataset.unscale(worst.centers))

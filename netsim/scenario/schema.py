@@ -257,6 +257,8 @@ class Data(TextFile):
     """The column that says which site holds each row."""
     scale: Literal["none", "standard", "range"] = "none"
     """Scale each column to variance 1, or to [0, 1]. Costs are then in scaled units; points are scaled back."""
+    setup: Literal["public", "counted"] = "public"
+    """Whether n, the ranges, the scale and the grid come from the pooled data for free, or are agreed by messages."""
     missing: Literal["refuse", "drop"] = "refuse"
     """What to do with a row that has a missing or infinite value."""
     header: bool | None = None
@@ -278,6 +280,14 @@ class ProtocolKeys(Section):
     """The distortion to aim for is 1 + ε."""
     samples: Annotated[int, Field(ge=1, le=2**50)] | Literal["theory"] | None = None
     """Draws for the coreset. By default a calibrated count; "theory" gives the theorem's."""
+    deliver: bool = False
+    """Whether the centers go back to every site, which then labels its own rows."""
+    refine: int = Field(0, ge=0, le=10_000)
+    """The most rounds of distributed Lloyd on the centers. They stop sooner once they no longer pay."""
+    patience: Annotated[Time, Field(gt=0)] | None = None
+    """How long a site is waited for before the rest go on without it. By default for ever."""
+    tree: bool = True
+    """Whether a coordinator's broadcasts and sums follow the routing tree, where that saves link bits."""
     settings: dict[str, Any] = {}
     """For your own protocol: any table, which it sees as `node.params.settings`."""
 

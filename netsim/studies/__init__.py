@@ -1,6 +1,7 @@
-"""Many runs: sweeps, their executors and their summaries."""
+"""Many runs: sweeps, their executors and summaries, and choosing a protocol."""
 
+from netsim.studies.choosing import Choice, choose
 from netsim.studies.summary import summarize
 from netsim.studies.sweeps import sweep
 
-__all__ = ["summarize", "sweep"]
+__all__ = ["Choice", "choose", "summarize", "sweep"]

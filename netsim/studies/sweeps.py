@@ -2,34 +2,41 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from netsim.engine.ledger import FIGURES, PARTS, Record
+from netsim.engine.ledger import Record
 from netsim.engine.runtime import Program
-from netsim.errors import InputError
 from netsim.files.output import staged, write_csv
 from netsim.scenario.document import Document, Source
 from netsim.scenario.metrics import STATISTICS, column_for
 from netsim.scenario.plan import Plan
-from netsim.scenario.results import PAGE_FILES, plain, read_json, versions, write_json
+from netsim.scenario.results import PAGE_FILES, plain, versions, write_json
 from netsim.scenario.schema import FORMAT
-from netsim.studies import executors
 from netsim.studies.expansion import Point, expand
+from netsim.studies.store import ALWAYS, Store
 from netsim.studies.summary import summarize_rows
 from netsim.studies.tasks import TaskMaker
 
 SweepProgress = Callable[[int, int], None]  # runs finished, and runs in all
 
-_ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")
-_SOMETIMES = ("paper_bits", "summary_cost", "window", "waiting", "dropped", "ended", "check_failed", "check_reason")
+_SOMETIMES = (
+    "paper_bits",
+    "summary_cost",
+    "window",
+    "waiting",
+    "dropped",
+    "data_share",
+    "ended",
+    "check_failed",
+    "check_reason",
+)
 _ZERO_IF_ABSENT = ("waiting", "dropped")
 _LAST = ("transport", "fingerprint", "error")
-_RESERVED = (*_ALWAYS, *_SOMETIMES, *_LAST, "repeat", "seed", "runs", "failed", "failed_checks")
+_RESERVED = (*ALWAYS, *_SOMETIMES, *_LAST, "repeat", "seed", "runs", "failed", "failed_checks")
 _FAILING = "failing-{}.toml"
 
 
@@ -98,21 +105,16 @@ def sweep(
 def run_sweep(
     document: Document, out: Path | None, jobs: int | None, scheduler: str | None, progress: SweepProgress | None
 ) -> Sweep:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs: {jobs} must be 1 or more.")
+    store = Store(out, jobs, scheduler)
     keys, points = expand(document)
     tasks = list(map(TaskMaker(), (point.plan for point in points)))
-    if out:
-        with staged(out):  # fails now, not after the first run, if the folder cannot be written
-            if (out / "result.json").exists():
-                raise InputError(f"{out}: this folder holds a single run's result. Choose another with --out.")
-    done = {task.key: row for task in tasks if out and (row := _stored(out, task.key))}
-    missing = list({task.key: task for task in tasks if task.key not in done}.values())
+    store.claim("sweep.json")
+    missing, done = store.missing(tasks), store.rows
     reused, total = len(done), len(done) + len(missing)
 
     def collect() -> Sweep:
         finished = [(point, done[task.key]) for point, task in zip(points, tasks, strict=True) if task.key in done]
-        columns = [*_ALWAYS, *(name for name in _SOMETIMES if any(name in row for row in done.values()))]
+        columns = [*ALWAYS, *(name for name in _SOMETIMES if any(name in row for row in done.values()))]
         recorded = dict.fromkeys(name for _, row in finished for name in row.get("metrics", ()))
         metrics = {name: column_for(name, {*_RESERVED, *keys}) for name in recorded}
         rows = [_row(point, row, columns, metrics) for point, row in finished]
@@ -129,30 +131,17 @@ def run_sweep(
             _failed_checks(finished),
         )
 
-    jobs = jobs or executors.available_processors()
-    if scheduler and missing:
-        finishing = executors.on_dask(missing, scheduler)
-    else:
-        finishing = (
-            executors.in_processes(missing, jobs) if min(jobs, len(missing)) > 1 else executors.serially(missing)
-        )
     say, next_table = progress or (lambda *_: None), 0.0
     say(reused, total)
-    with closing(finishing):
-        for task, row in finishing:
-            done[task.key] = row
-            if out and "error" not in row:
-                with staged(out / "runs") as stage:
-                    write_json(stage / f"{task.key}.json", {"format": FORMAT, **row})
-                # The table grows as runs finish, unless an earlier sweep's whole table is there to be kept.
-                if (started := time.monotonic()) > next_table and not (out / "sweep.json").exists():
-                    with staged(out) as stage:
-                        _write_table(stage / "runs.csv", collect().rows)
-                    next_table = started + 50 * (time.monotonic() - started)
-            say(len(done), total)
-    errors = {row.get("error") for row in done.values()}
-    if len(errors) == 1 and all(row.get("bad_input") for row in done.values()):
-        raise InputError(errors.pop())
+    for task in store.carry_out(missing):
+        # The table grows as runs finish, unless an earlier sweep's whole table is there to be kept.
+        due = (started := time.monotonic()) > next_table and "error" not in done[task.key]
+        if out and due and not (out / "sweep.json").exists():
+            with staged(out) as stage:
+                _write_table(stage / "runs.csv", collect().rows)
+            next_table = started + 50 * (time.monotonic() - started)
+        say(len(done), total)
+    store.refuse_bad_input()
     result = collect()
     if out:
         _write_sweep(result, document, out)
@@ -189,14 +178,6 @@ def _transport_warnings(rows: list[Record]) -> list[str]:
         for warning in row.get("transport_warnings", ()):
             by_cure.setdefault(warning.rpartition(". ")[2], []).append(warning)
     return [f"In {len(alike)} of {len(rows)} runs, like this one: {alike[0]}" for alike in by_cure.values()]
-
-
-def _stored(out: Path, key: str) -> Record | None:
-    try:
-        row = read_json(out / "runs" / f"{key}.json")
-    except InputError:
-        return None
-    return row if row.keys() >= {*_ALWAYS, "fingerprint"} else None
 
 
 def _write_table(path: Path, rows: list[Record]) -> None:

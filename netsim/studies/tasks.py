@@ -5,7 +5,8 @@ import json
 import re
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,11 @@ from netsim.scenario.datasets import Dataset
 from netsim.scenario.metrics import check_columns, summarize_metrics
 from netsim.scenario.plan import Plan
 from netsim.scenario.results import figures, plain, versions
-from netsim.scenario.runner import execute
+from netsim.scenario.runner import execute, one_blas_thread
 from netsim.scenario.user_code import source_files
 
 _loaded: dict[str, Dataset] = {}  # a worker's latest data set, by its key
+_kept: list[str] = []
 _one_at_a_time = threading.Lock()  # runs in one process share that, and a user's modules; a Dask worker has threads
 
 
@@ -133,10 +135,7 @@ def perform(task: Task) -> Record:
     """The run's row, or else its error."""
     try:
         data = task.plan.scenario.data
-        if data and task.data_key not in _loaded:
-            _loaded.clear()
-            _loaded[task.data_key] = Dataset(data)
-        result = execute(task.plan, _loaded[task.data_key] if data else None)
+        result = execute(task.plan, _dataset(task) if data else None)
         for path, stamp in task.stamps.items():
             if _stamp(path) != stamp:
                 _loaded.clear()
@@ -156,8 +155,34 @@ def perform(task: Task) -> Record:
     return record
 
 
+def _dataset(task: Task) -> Dataset:
+    assert task.plan.scenario.data
+    if task.data_key not in _loaded:
+        _loaded.clear()
+        _loaded[task.data_key] = Dataset(task.plan.scenario.data)
+    return _loaded[task.data_key]
+
+
 def forget_data() -> None:
-    _loaded.clear()
+    if not _kept:
+        _loaded.clear()
+
+
+@contextmanager
+def keep_data(task: Task, warm: bool) -> Iterator[Dataset]:
+    """Hold a task's data through many batches of runs. With `warm`, forked workers find its grid and judge made."""
+    keys = task.plan.scenario.protocol
+    _kept.append(task.data_key)
+    try:
+        dataset = _dataset(task)
+        if warm and keys.k:
+            with one_blas_thread():
+                dataset.grid(keys.k, keys.z)
+                dataset.judge(keys.k, keys.z).cost_ratio(1)
+        yield dataset
+    finally:
+        _kept.pop()
+        forget_data()
 
 
 def perform_elsewhere(task: Task, files: dict[str, bytes]) -> Record:

@@ -1,1 +1,1 @@
-"""What serves a node's requests: a simulation, or a replay of one."""
+"""What serves a node's requests: a simulation, a replay of one, or real processes over MPI."""

@@ -1,7 +1,7 @@
 """The replayed runtime: a node alone, given what a recording says that it was given, and held to what it did."""
 
 import copy
-from collections.abc import Generator, Hashable, Mapping
+from collections.abc import Generator, Hashable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -69,6 +69,11 @@ class _Logging:
             self.inner.send(target, payload, direct, kind)
         self.log.append(("send", target, payload, direct, kind))
 
+    def multicast(self, targets: Sequence[Hashable], payload: Bits, kind: str | None) -> None:
+        if self.inner:
+            self.inner.multicast(targets, payload, kind)
+        self.log.append(("multicast", targets, payload, kind))
+
     def post(self, payload: Bits, kind: str | None) -> None:
         if self.inner:
             self.inner.post(payload, kind)
@@ -117,7 +122,7 @@ class _Logging:
 
 def _describe(request: object) -> tuple[Any, ...]:
     if isinstance(request, Exchange):
-        return "exchange", _digest(request.speakers), request.payload, request.kind
+        return "exchange", _digest(request.speakers), request.payload, request.kind, request.timeout
     if isinstance(request, Step):
         return "step", request.messages, request.kind
     if isinstance(request, Select):

@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from hashlib import blake2b
 from typing import Any
@@ -16,15 +16,17 @@ from netsim.engine.board import Board
 from netsim.engine.failures import Failures
 from netsim.engine.layout import Layout
 from netsim.engine.ledger import ALL_PARTS, PARTS, Run, empty_messages
+from netsim.engine.multicast import Multicast
 from netsim.engine.node import Node
 from netsim.engine.requests import Step
-from netsim.engine.runtime import Program
+from netsim.engine.runtime import Cutoff, Program
 from netsim.engine.scheduler import Scheduler
 from netsim.engine.steps import Steps
 from netsim.engine.trace import Trace
 from netsim.errors import DeadlockError, InputError, LimitError, suggestion
 from netsim.network import DEFAULT_TRANSPORT, TRANSPORTS
 from netsim.topology.units import quantity, spell
+from netsim.wire import Bits
 
 Progress = Callable[[str], None]
 Until = float | str | None
@@ -56,12 +58,14 @@ class Simulation(Scheduler[Run]):
         handshake: bool = False,
         trace: Trace | None = None,
         until: Until = None,
+        cutoff: Cutoff | None = None,
     ) -> None:
         super().__init__(layout, seed, max_events, time_limit(until))
         if not isinstance(transport, str) or transport not in TRANSPORTS:
             raise InputError(f"transport: there is no transport {transport!r}. {suggestion(transport, TRANSPORTS)}")
         self.max_events, self.progress, self.transport_name, self.trace = max_events, progress, transport, trace
-        self.may_go_quiet = until is not None
+        self.may_go_quiet, self.cutoff = until is not None or cutoff is not None, cutoff
+        self._awaited: set[Hashable] | None = None
         self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
         self.route_room = _ROUTE_ROOM
         self.endpoints = {
@@ -72,6 +76,7 @@ class Simulation(Scheduler[Run]):
         self._deadline = self.clock.at(self.clock.until, self._stop) if self.clock.until < math.inf else None
         self._board: Board | None = None
         self._steps: Steps | None = None
+        self._multicast = Multicast(layout, self.clock, self.transport, self._best_route)
         self._restartable: dict[Hashable, tuple[Program, Node]] = {}
         self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
 
@@ -122,6 +127,12 @@ class Simulation(Scheduler[Run]):
             self.route_room -= _ROUTE_WORDS + len(path)
         return found
 
+    def multicast(self, node: Endpoint, targets: Sequence[Hashable], payload: Bits, kind: str | None) -> None:
+        self._multicast.send(node, targets, payload, kind)
+
+    def _best_route(self, node: Endpoint, target: Hashable) -> tuple[Endpoint, Route]:
+        return node.routes.get(target) or self.route(node, target, False)
+
     def report(self) -> None:
         if self.progress and self.live:
             bits = sum(phase.bits for phase in self.ledger.phases.values())
@@ -148,6 +159,13 @@ class Simulation(Scheduler[Run]):
         for rounds in (self._board, self._steps):
             if rounds:
                 rounds.leave(node)
+        if self.cutoff and node.name == self.layout.coordinator and node.name in self.outputs:
+            self._awaited = self.live.keys() - self.cutoff.spared(self.outputs[node.name])
+            self.clock.at(self.clock.now + self.cutoff.grace, self._stop)
+        if self._awaited is not None:
+            self._awaited.discard(node.name)
+            if not self._awaited:
+                self.clock.at(self.clock.now, self._stop)
         return generators
 
     def _halt(self, node: Endpoint) -> None:
@@ -172,10 +190,11 @@ class Simulation(Scheduler[Run]):
 
     def _ending(self) -> str:
         clock = self.clock
+        if self._awaited is not None and clock.now < clock.until:
+            return "finished"
         if self.mains and not self.may_go_quiet:
             raise DeadlockError(
-                f"deadlock at time {spell(clock.now, 'time')}:\n{self._waiting()}\n"
-                'If the protocol is meant to end by going quiet, set until = "quiet".'
+                f"deadlock at time {spell(clock.now, 'time')}:\n{self._waiting()}\n{diagnosis.QUIET_CURE}"
             )
         for endpoint in self.live.values():
             endpoint.stop()  # so that what the clock still holds is in flight

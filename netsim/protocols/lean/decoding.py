@@ -13,10 +13,13 @@ from netsim.protocols.lean.portable import assign, eigenpairs, fit, mean, power,
 _WIDEST_SPREAD = 1e8  # over the noise. Beyond it, rounding in the eigenvectors would move points more than noise did.
 
 
-def decode_coreset(problem: Problem, cells: Batch, rng: np.random.Generator) -> Coreset:
-    """A cell with a radius becomes two points of half its weight, one on each side of its centroid."""
+def decode_coreset(problem: Problem, cells: Batch, rng: np.random.Generator, complete: bool = True) -> Coreset:
+    """A cell with a radius becomes two points of half its weight, one on each side of its centroid.
+
+    `complete` is whether the cells stand for all n points.
+    """
     centroids, weights = cells.centroids, cells.weights
-    if not problem.weighted and (rounded := weights != cells.units).any():
+    if complete and not problem.weighted and (rounded := weights != cells.units).any():
         # All know n. Weights that were counted in single points are left as they are.
         scale = max(problem.n - total(weights[~rounded]), 1) / total(weights[rounded])
         weights = np.where(rounded, weights * scale, weights)

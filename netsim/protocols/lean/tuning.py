@@ -107,6 +107,7 @@ REPAIRS, FEWEST_REPAIRS = 1 / 3, 3  # centers asked for in a batch: this share o
 PROGRESS = 0.7  # batches of centers stop when one leaves more than this share of the cost. Set.
 # Marks for each cluster in the census's first round: one for so many of its cells, within a range. A size is believed
 # on that share of them, since a few lucky marks would make a tiny cluster look large. Set on `imbalanced`.
+CENSUS_DOUBT = 2  # the factor by which so few marks can overstate a cluster, and seldom do
 CELLS_PER_MARK, MARKS_RANGE, ENOUGH_MARKS = 25, (3, 9), 2 / 3
 UNIT_FALLS = (4, 4, 8, 8, 16, 32, 64)  # of a mark's weight. Set: slowly at first, while clusters left may be large.
 ROUGH_DOUBT, ROUGH_WORST = 1.3, 6  # the rough centers' cost over the least: as measured, and the most believed
@@ -143,5 +144,6 @@ PILOT_TOLERANCE = 0.3  # a point's squared rounding error, over the squared dist
 PILOT_OVERFIT = 4  # k centers fitted to m points cost about 1 + 4k/m times as much on unseen ones
 PILOT_BULK = 0.8  # the share of the weight whose costs bound a first guess at the least cost
 LIGHT = 8  # a center is for a few far points if its weight is this many times below an equal share
+PILOT_DOUBT = 4  # the factor by which a few pilots can overstate a cluster, and seldom do
 SMALL = 4  # a cluster is measured if the pilots put it this many times below an equal share,
 FEW_PILOTS, FAR = 3, 3  # or if it has fewer pilot points than this, and lies so many distances from the others

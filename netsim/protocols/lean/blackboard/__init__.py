@@ -1,15 +1,19 @@
 """`lean-blackboard`, phase by phase."""
 
+import numpy as np
+
 from netsim.clustering.coreset import Coreset
 from netsim.engine import Node, Process
 from netsim.primitives.bicriteria import announce_weights
 from netsim.primitives.coins import share_coins
-from netsim.primitives.problem import Problem
+from netsim.primitives.problem import Problem, note_common_centers
+from netsim.primitives.roster import HALF, MOST, Roster
+from netsim.protocols.lean import tuning
 from netsim.protocols.lean.blackboard.census import census
 from netsim.protocols.lean.blackboard.seeding import seed_centers
 from netsim.protocols.lean.blackboard.waves import make_plan, post_cells
 from netsim.protocols.lean.decoding import decode_coreset
-from netsim.protocols.lean.portable import PortableAssignment
+from netsim.protocols.lean.portable import PortableAssignment, assign, total
 from netsim.protocols.lean.sampling import ROUNDED_UP
 
 
@@ -26,4 +30,16 @@ def lean_blackboard(node: Node) -> Process[Coreset | None]:
     with node.phase("samples"):
         plan = coins.draw(make_plan, problem, Coreset(centers, sizes), weight, weights, costs)
         cells = yield from post_cells(node, plan, state)
-    return decode_coreset(problem, cells, node.rng) if node.name == node.coordinator else None
+    note_common_centers(node, centers)
+    if node.name != node.coordinator:
+        return None
+    roster = Roster.of(node)
+    coreset = decode_coreset(problem, cells, node.rng, complete=not roster.shrunk)
+    if roster.shrunk:
+        kept = assign(coreset.points, centers, coreset.weights, problem.z)
+        roster.require(total(coreset.weights), weight, MOST)
+        roster.require(kept.total(), ROUNDED_UP * costs.total, HALF)
+        roster.require_clusters(
+            np.bincount(cells.clusters, cells.weights, len(centers)), sizes, HALF / tuning.CENSUS_DOUBT
+        )
+    return coreset

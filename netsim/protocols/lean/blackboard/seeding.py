@@ -11,6 +11,7 @@ from netsim.primitives.coins import Coins
 from netsim.primitives.estimates import Estimates, Schedule, announce, refresh
 from netsim.primitives.points import GridCode, grid_code
 from netsim.primitives.problem import Problem, add_centers
+from netsim.primitives.roster import StartOver
 from netsim.protocols.lean import tuning
 from netsim.protocols.lean.codec.centers import Rounded, code_points, round_points
 from netsim.protocols.lean.local import LocalView, worst_served
@@ -38,6 +39,8 @@ def seed_centers(node: Node, coins: Coins, state: Assignment, weights: Estimates
             post = pack(_code_proposal, (len(points), proposal), schedule.times[node.name], space, centers)
         posts: Posts = yield node.exchange(post, schedule.speakers)
         centers, spread = posts.decode(_read_proposals, schedule, space, centers)
+        if not len(centers):
+            raise StartOver  # the site that was to propose them is lost
         if len(centers) == state.count:
             break
         yield from add_centers(node, state, centers[state.count :])

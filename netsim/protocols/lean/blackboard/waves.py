@@ -10,6 +10,7 @@ from netsim.clustering.distance import Assignment
 from netsim.engine import Node, Posts, Process
 from netsim.primitives.estimates import Estimates
 from netsim.primitives.problem import Problem
+from netsim.primitives.roster import StartOver
 from netsim.protocols.lean import tuning
 from netsim.protocols.lean.blackboard.modelling import first_model, next_model
 from netsim.protocols.lean.cells import Sensitivities, operations, summarize
@@ -89,11 +90,14 @@ def post_cells(node: Node, plan: Plan, state: Assignment) -> Process[Batch]:
             post = pack(code_cells, rounded, progress.model, plan.count(node.name, progress), plan.shared(node.name))
         posts: Posts = yield node.exchange(post, speakers)
         progress, start = posts.decode(_read_wave, plan, progress, speakers is plan.waves[-1]), start + len(speakers)
-    assert progress.cells is not None
+    if not progress.cells:
+        raise StartOver  # every site that had any to send is lost
     return progress.cells
 
 
 def _read_wave(posts: Posts, plan: Plan, progress: Progress, last: bool) -> Progress:
+    if not posts:
+        return progress
     problem = plan.problem
     batches = [
         unpack(post, code_cells, progress.model, plan.count(site, progress), plan.shared(site))

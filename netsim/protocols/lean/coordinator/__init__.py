@@ -3,10 +3,13 @@
 import numpy as np
 
 from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array
 from netsim.engine import Node, Process
 from netsim.primitives.hub import Hub, Spoke
 from netsim.primitives.problem import Problem
-from netsim.protocols.lean.coordinator.centers import receive_centers, send_centers
+from netsim.primitives.roster import HALF, MOST, nobody_left
+from netsim.protocols.lean import tuning
+from netsim.protocols.lean.coordinator.centers import Bicriteria, receive_centers, send_centers
 from netsim.protocols.lean.coordinator.lines import Lines, SiteRecord, Space
 from netsim.protocols.lean.coordinator.messages import (
     SEED_BITS,
@@ -22,7 +25,7 @@ from netsim.protocols.lean.coordinator.sizes import measure_small_clusters, repo
 from netsim.protocols.lean.coordinator.waves import collect_cells, send_cells
 from netsim.protocols.lean.decoding import decode_coreset
 from netsim.protocols.lean.local import LocalView
-from netsim.protocols.lean.portable import PortableAssignment, total
+from netsim.protocols.lean.portable import PortableAssignment, assign, total
 from netsim.wire.arithmetic import Coder, pack, unpack
 
 
@@ -32,8 +35,10 @@ def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
     with node.phase("centers"):
         reports = {site: unpack(post, code_report, problem, sites) for site, post in (yield from hub.gather()).items()}
         records = {site: SiteRecord(report, report.scatter) for site, report in reports.items() if report.weight}
+        if not records:
+            raise nobody_left()
         lines = Lines(problem, hub, int(node.rng.random() * (1 << SEED_BITS)), records)
-        weight = total(lines.values(lambda record: record.report.weight)) if problem.weighted else problem.n
+        weight = total(lines.weights()) if problem.weighted else problem.n
         own_centers = sum(report.own_centers for report in reports.values())
         if not may_use_own_centers(problem, sites) or own_centers > affordable_centers(problem):
             bicriteria = yield from send_centers(node, lines, weight)
@@ -42,7 +47,26 @@ def coordinator(node: Node, hub: Hub) -> Process[Coreset]:
             sizes = yield from measure_small_clusters(lines, bicriteria)
     with node.phase("samples"):
         cells = yield from collect_cells(node, lines, weight, bicriteria, sizes)
-    return decode_coreset(problem, cells, node.rng)
+    coreset = decode_coreset(problem, cells, node.rng, complete=not hub.roster.shrunk)
+    if hub.roster.shrunk:
+        _require_enough(lines, coreset, weight, bicriteria, sizes)
+    return coreset
+
+
+def _require_enough(lines: Lines, coreset: Coreset, weight: float, bicriteria: Bicriteria | None, sizes: Array) -> None:
+    """Start over if the rates and the precision were planned for too much that is now lost."""
+
+    def cost(record: SiteRecord) -> float:
+        return record.cost if bicriteria else record.report.own_cost
+
+    roster, kept = lines.hub.roster, total(lines.values(cost))
+    roster.require(total(coreset.weights), weight, MOST)
+    roster.require(kept, kept + sum(map(cost, lines.lost)), HALF)
+    if bicriteria:
+        pool, centers = bicriteria.pool.sample, bicriteria.centers
+        piloted = assign(pool.points, centers).by_cluster(pool.weights) / tuning.PILOT_DOUBT
+        found = assign(bicriteria.space.project(coreset.points), centers).by_cluster(coreset.weights)
+        roster.require_clusters(found, np.where(sizes > 0, sizes, piloted))
 
 
 def site(node: Node, spoke: Spoke) -> Process[None]:

@@ -32,20 +32,16 @@ class Bicriteria:
 def send_centers(node: Node, lines: Lines, weight: float) -> Process[Bicriteria]:
     """Pilot samples show how cheap k centers can be. Centers go out until the sites' costs are within SLACK of that."""
     problem, space = lines.problem, Space.of(lines.problem, lines.seed)
-    sites, weights = np.array(list(lines.records)), lines.values(lambda record: record.report.weight)
-    centers, pool, costs = np.zeros((0, space.code.d)), Pool(problem, weight, node.rng), lines.costs()
-    size = max(tuning.FEWEST_PILOTS, tuning.PILOT_SIZE * problem.k)
+    centers, pool = np.zeros((0, space.code.d)), Pool(problem, weight, node.rng)
 
     for batch in range(problem.settings.batches):
-        # The first pilot goes half by weight, and half by cost about each site's own mean.
-        shares = weights / total(weights) + costs / (total(costs) or 1)
-        draws = (
-            spread_draws(costs, size, node.rng)
-            if batch
-            else systematic(size * shares / total(shares), node.rng.random())
-        )
-        asked = dict(zip(sites[draws > 0].tolist(), draws[draws > 0].tolist(), strict=True))
-        pool.add((yield from collect_pilot(lines, space, asked)), centers, total(costs))
+        pilot = None
+        while pilot is None:
+            pilot = yield from collect_pilot(lines, space, _pilot_draws(lines, not batch, node.rng))
+            if not pilot and batch and not lines.costs().any():
+                return Bicriteria(space, centers, pool)
+        sites, weights, costs = lines.sites(), lines.weights(), lines.costs()
+        pool.add(pilot, centers, total(costs))
 
         costly = sites[_costly_sites(costs, weights, pool.least_cost)] if batch else sites
         if not len(costly):
@@ -58,18 +54,31 @@ def send_centers(node: Node, lines: Lines, weight: float) -> Process[Bicriteria]
             fresh, mass = pool.few_centers(centers, aim)
         tolerance = tuning.PILOT_TOLERANCE * power(aim / mass, 2 / problem.z) * problem.settings.coarse_centers
         rounded = round_points(fresh, tolerance, space.code, centers[:1])
-        for site in costly.tolist():
-            fresh = lines.ask(site, Request.CENTERS, _code_centers, rounded, problem.k, space.code, centers[:1])
-        for site, reply in (yield from lines.hub.gather(costly.tolist())).items():
+        fresh = lines.ask_all(
+            costly.tolist(), Request.CENTERS, _code_centers, rounded, problem.k, space.code, centers[:1]
+        )
+        for site, reply in (yield from lines.gather(costly.tolist())).items():
             record = lines.records[site]
             record.cost = unpack(reply, code_power, record.cost, problem.z)
             record.add_centers(fresh)
             record.numbers += range(len(centers), len(centers) + len(fresh))
         centers, before, costs = np.concatenate([centers, fresh]), total(costs), lines.costs()
         stalled = batch and total(costs) > tuning.PROGRESS * before
-        if stalled or not _costly_sites(costs, weights, pool.least_cost).any():
+        if stalled or not _costly_sites(costs, lines.weights(), pool.least_cost).any():
             break
     return Bicriteria(space, centers, pool)
+
+
+def _pilot_draws(lines: Lines, first: bool, rng: np.random.Generator) -> dict[int, int]:
+    """The first pilot goes half by weight, and half by cost about each site's own mean."""
+    size, weights, costs = (
+        max(tuning.FEWEST_PILOTS, tuning.PILOT_SIZE * lines.problem.k),
+        lines.weights(),
+        lines.costs(),
+    )
+    shares = weights / total(weights) + costs / (total(costs) or 1)
+    draws = systematic(size * shares / total(shares), rng.random()) if first else spread_draws(costs, size, rng)
+    return dict(zip(lines.sites()[draws > 0].tolist(), draws[draws > 0].tolist(), strict=True))
 
 
 def receive_centers(node: Node, request: Coder, space: Space, record: SiteRecord, state: Assignment) -> Process[Bits]:

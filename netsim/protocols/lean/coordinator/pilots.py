@@ -31,11 +31,13 @@ class Pilot(NamedTuple):
     times: Array
 
 
-def collect_pilot(lines: Lines, space: Space, draws: dict[int, int]) -> Process[Coreset]:
-    """The points drawn, each weighted by how often."""
+def collect_pilot(lines: Lines, space: Space, draws: dict[int, int]) -> Process[Coreset | None]:
+    """The points drawn, each weighted by how often. None if a site was lost, since the rates then no longer hold."""
     for site, count in draws.items():
         lines.ask(site, Request.PILOT, _code_draws, count)
-    replies = yield from lines.hub.gather(draws)
+    replies = yield from lines.gather(draws)
+    if len(replies) < len(draws):
+        return None
     return union(unpack(reply, _code_pilot, draws[site], space.code) for site, reply in replies.items())
 
 

@@ -28,7 +28,7 @@ def measure_small_clusters(lines: Lines, bicriteria: Bicriteria) -> Process[Arra
         record = lines.records[site]
         record.small = lines.ask(site, Request.SIZES, _code_mask, small[record.numbers], record)
     sizes = np.zeros(len(centers))
-    for site, reply in (yield from lines.hub.gather(asked)).items():
+    for site, reply in (yield from lines.gather(asked)).items():
         record = lines.records[site]
         record.sizes = unpack(reply, _code_sizes, record, problem.k)
         sizes[record.numbers] += record.sizes

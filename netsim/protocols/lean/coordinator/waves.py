@@ -9,6 +9,7 @@ import numpy as np
 from netsim.clustering.distance import Array, Assignment
 from netsim.engine import Node, Process
 from netsim.primitives.problem import Problem
+from netsim.primitives.roster import StartOver
 from netsim.protocols.lean import tuning
 from netsim.protocols.lean.cells import Sensitivities, operations, summarize
 from netsim.protocols.lean.codec.cells import Batch, code_cells, join, round_cells
@@ -58,8 +59,10 @@ def collect_cells(
             own = replace(parameters, least_cells=int(site == order[0]), sizes=sizes[record.numbers])
             own = lines.ask(site, Request.CELLS, code_parameters, own, problem, len(node.sites), record)
             terms[site] = derive(own, problem, record, space)
-        for site, reply in (yield from lines.hub.gather(terms)).items():
+        for site, reply in (yield from lines.gather(terms)).items():
             batches[site] = unpack(reply, code_cells, terms[site].model, terms[site].count, _dithers(lines.seed, site))
+    if not any(map(len, batches.values())):
+        raise StartOver  # every site that had any to send is lost
     return join(list(batches.values()))
 
 

@@ -1,0 +1,308 @@
+"""The real runtime: one node in this process, and the others at MPI's other ranks, on the wall's clock.
+
+Rank i runs the i-th node in name order. The root also supervises: it ends the run when all nodes have left, when one
+fails, when time is up, or when two probes in a row find every rank idle and nothing in flight.
+"""
+
+import math
+import pickle
+import sys
+import time
+from collections import deque
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from _fastcore.events import Parcel, TooManyEvents
+from _fastcore.links import Route
+from _fastcore.messaging import Activity, Endpoint, Message
+from netsim.engine import diagnosis
+from netsim.engine.layout import Layout
+from netsim.engine.ledger import Metric
+from netsim.engine.requests import Step
+from netsim.engine.runtime import Cutoff, Program
+from netsim.engine.runtimes.mpi_rounds import MpiBoard, MpiSteps
+from netsim.engine.runtimes.ranks import ROOT, Envelope, Kind, Ranks, Silenced, naps
+from netsim.engine.runtimes.simulated import QUIET, Until, time_limit
+from netsim.engine.runtimes.sketch import Sketch, Sketcher
+from netsim.engine.scheduler import Scheduler
+from netsim.errors import DeadlockError, InputError, ProtocolError, listing, printable
+from netsim.wire import Bits
+
+_PROBE_SECONDS = 0.2  # between looks for a run that has gone quiet
+_FAILURE_SECONDS = 3  # that a failure waits for ranks which are busy, before it aborts them
+_ENDINGS = ("finished", "time", QUIET, "failed")
+_CONTROL = (Kind.PROBE, Kind.STATUS, Kind.FAILURE, Kind.STOP)
+
+
+class Report(NamedTuple):
+    """One rank's part of the result."""
+
+    bits: int
+    messages: int
+    rounds: int
+    digest: bytes
+    returned: bool
+    output: Any
+    metrics: list[Metric]
+    sketch: Sketch
+    crashed: float | None
+    waiting: str
+
+
+class Launched(NamedTuple):
+    reports: list[Report]  # at the root alone
+    ended: str
+    seconds: float
+
+
+class MpiRuntime(Scheduler[Launched]):
+    def __init__(
+        self,
+        ranks: Ranks,
+        layout: Layout,
+        seed: int,
+        max_events: int,
+        until: Until = None,
+        cutoff: Cutoff | None = None,
+    ) -> None:
+        super().__init__(layout, seed, max_events)
+        check_ranks(ranks, layout)
+        self.ranks, self.name, self.cutoff = ranks, layout.running[ranks.rank], cutoff
+        self.deadline, self.may_go_quiet = time_limit(until), until is not None or cutoff is not None
+        self.node = self._endpoint(self.name)
+        self.steps = MpiSteps(layout, self.clock, self.node, self._send, self._count)
+        self.local: deque[Envelope] = deque()
+        self.started = time.monotonic()
+        self.sent = self.received = 0
+        self.ended: str | None = None
+        self.failure = ""
+        self.failed_at = math.inf
+        self.crashed: float | None = None
+        # The root's own.
+        self.awaited = set(range(ranks.size))
+        self.statuses: list[Envelope] = []
+        self.last_totals: tuple[int, int] | None = None
+        self.next_probe = _PROBE_SECONDS
+        self.active = 0.0  # when the latest probe last found anything going on
+        self.time_is_up = "time"
+
+    @cached_property
+    def board(self) -> MpiBoard:
+        return MpiBoard(self.layout, self.clock, self.node, self._send, self._count)
+
+    def now(self) -> float:
+        self.clock.advance(time.monotonic() - self.started)
+        return self.clock.now
+
+    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> Launched:
+        sketcher = Sketcher(self.node, self.now)
+        node = self.make_node(sketcher, self.name, inputs, params)
+        self.ranks.together(lambda: self.board)  # also the starting line
+        self.started = time.monotonic()
+        if crashes := self.layout.network.nodes[self.name].crashes:
+            self.clock.at(crashes[0], self._crash)
+        self.start(lambda node: sketcher.watch(protocol, node), node, self.node)
+        with closing(self.hasher):
+            self._loop()
+        seconds = self.active if self.ended == QUIET else self.now()
+        self.node.running = False
+        if self.ended == "failed":
+            self._fail_together()
+        reports = self.ranks.gather(self._report(sketcher.sketch))
+        return Launched(reports, str(self.ended), seconds)
+
+    def serve(self, activity: Activity, request: object) -> object:
+        self.now()
+        return super().serve(activity, request)
+
+    def time_out(self, activity: Activity, seconds: float, answer: object) -> None:
+        self.now()
+        super().time_out(activity, seconds, answer)
+
+    def step(self, activity: Activity, request: Step) -> object:
+        return self.steps.step(activity, request)
+
+    def route(self, node: Endpoint, target: Hashable, direct: bool) -> tuple[Endpoint, Route]:
+        self.check_target(node.name, target, direct)
+        other = node if target == node.name else self._endpoint(target)
+        found = other, Route(self.ranks.rank, self.layout.peer_index[target], ())
+        (node.edges if direct else node.routes)[target] = found
+        return found
+
+    def retire(self, node: Endpoint) -> list[object]:
+        generators, ids = super().retire(node), self.layout.peer_index
+        spared: Sequence[int] | None = None
+        if self.cutoff and node.name == self.layout.coordinator and node.name in self.outputs:
+            spared = [ids[name] for name in self.cutoff.spared(self.outputs[node.name])]
+        farewell = Envelope(Kind.LEAVE, None if spared is None else Bits(pickle.dumps(spared)))
+        for rank in sorted({ROOT, self.board.sequencer, *self.steps.neighbors}):
+            self._send(rank, farewell)
+        return generators
+
+    def _endpoint(self, name: Hashable) -> Endpoint:
+        return Endpoint(self, self.clock, self.hasher, self._carry, name, self.layout.rank[name])
+
+    def _carry(self, parcel: Parcel) -> None:
+        self.clock.release()
+        self._send(parcel.route.end, Envelope(Kind.MESSAGE, parcel.contents.payload, parcel.round))
+
+    def _count(self, target: int, payload: Bits, kind: str | None) -> int:
+        self.clock.release()
+        return self.node.pack(target, payload, kind, None, None).round
+
+    def _send(self, rank: int, envelope: Envelope) -> None:
+        if rank == self.ranks.rank:
+            self.local.append(envelope)
+        else:
+            self.sent += envelope.kind not in _CONTROL
+            self.ranks.send(rank, envelope)
+
+    def _crash(self) -> None:
+        if self.live:
+            self.crashed, self.remains = self.now(), self.retire(self.node)
+
+    def _loop(self) -> None:
+        pauses = naps()
+        while self.ended is None:
+            try:
+                busy = self._turn()
+            except (ProtocolError, ValueError, TooManyEvents, SystemExit) as error:
+                busy = True
+                self._announce_failure(error)
+            if self.ranks.rank == ROOT:
+                self._supervise()
+            elif time.monotonic() > self.failed_at + 2 * _FAILURE_SECONDS:
+                self._abort()
+            if busy:
+                pauses = naps()
+            else:
+                time.sleep(max(min(next(pauses), self.environment.peek() - self.now()), 0))
+
+    def _turn(self) -> bool:
+        """Take all that has come, and only then ring what is due, so that a message which is in time wins."""
+        busy = False
+        while self.ended is None and (
+            found := (self.ranks.rank, self.local.popleft()) if self.local else self.ranks.poll()
+        ):
+            busy |= found[1].kind not in _CONTROL
+            self._hear(*found)
+            if self.now() > self.deadline:
+                break
+        if self.ended is None and not self.failure and self.environment.peek() <= self.now():
+            self.environment.step()
+            return True
+        return busy
+
+    def _hear(self, rank: int, envelope: Envelope) -> None:
+        kind, payload = envelope.kind, envelope.payload
+        self.received += kind not in _CONTROL and rank != self.ranks.rank
+        if kind == Kind.STOP:
+            self.ended = _ENDINGS[envelope.number]
+        elif kind == Kind.FAILURE and payload is not None:
+            self.failure = self.failure or payload.data.decode()
+            self._stop("failed")
+        elif kind == Kind.PROBE:
+            idle = not (self.local or self.clock.pending() or self.failure)
+            self._send(ROOT, Envelope(Kind.STATUS, None, int(idle), int(bool(self.mains)), self.sent, self.received))
+        elif kind == Kind.STATUS:
+            self.statuses.append(envelope)
+        elif self.failure:
+            return
+        elif kind == Kind.MESSAGE and payload is not None:
+            message = Message(self.layout.running[rank], payload)
+            self.node.deliver(self.clock.pack(self.node.current.trail, None, 0, envelope.round, None, message))
+        elif kind == Kind.LEAVE:
+            self._note_leave(rank, payload)
+            self.board.hear(rank, envelope)
+            self.steps.hear(rank, envelope)
+        else:
+            (self.steps if kind == Kind.STEP else self.board).hear(rank, envelope)
+
+    def _note_leave(self, rank: int, spared: Bits | None) -> None:
+        self.awaited.discard(rank)
+        self.active = self.now()
+        if spared is not None and self.cutoff and self.ranks.rank == ROOT:
+            self.awaited -= set(pickle.loads(spared.data))  # from the coordinator's rank of this very run
+            if self.now() + self.cutoff.grace < self.deadline:
+                self.deadline, self.time_is_up = self.now() + self.cutoff.grace, "finished"
+
+    def _supervise(self) -> None:
+        if self.ended is not None:
+            return
+        if not self.awaited or self.now() >= self.deadline:
+            self._stop(self.time_is_up if self.awaited else "finished")
+        elif len(self.statuses) == self.ranks.size:
+            statuses, self.statuses, self.next_probe = self.statuses, [], self.now() + _PROBE_SECONDS
+            totals = sum(status.first for status in statuses), sum(status.second for status in statuses)
+            still = all(status.round for status in statuses) and totals[0] == totals[1]
+            if still and totals == self.last_totals:
+                self._stop(QUIET if any(status.number for status in statuses) else "finished")
+            else:
+                self.last_totals, self.active = totals if still else None, self.now()
+                self.next_probe -= _PROBE_SECONDS * still
+        elif self.now() >= self.next_probe:
+            self.next_probe = math.inf
+            for rank in range(self.ranks.size):
+                self._send(rank, Envelope(Kind.PROBE))
+
+    def _stop(self, ending: str) -> None:
+        self.ended = ending
+        for rank in range(1, self.ranks.size):
+            self._send(rank, Envelope(Kind.STOP, number=_ENDINGS.index(ending)))
+
+    def _announce_failure(self, error: BaseException) -> None:
+        if isinstance(error, TooManyEvents):
+            self.failure = f"node {self.name!r} passed its limit of events, or of unread messages. Raise max_events."
+        else:
+            self.failure = str(error) if isinstance(error, ProtocolError) else f"node {self.name!r} failed: {error!r}"
+        self.failed_at = time.monotonic()
+        self._send(ROOT, Envelope(Kind.FAILURE, Bits(self.failure.encode(errors="replace"))))
+
+    def _fail_together(self) -> None:
+        try:
+            self.ranks.gather(None, _FAILURE_SECONDS)
+        except TimeoutError:
+            self._abort()
+        self.ranks.share(None)
+        self.ranks.flush()
+        raise ProtocolError(self.failure) if self.ranks.rank == ROOT else Silenced(ProtocolError())
+
+    def _abort(self) -> None:
+        """For when a rank is too busy to be told."""
+        print("error:", "\n".join(map(printable, self.failure.split("\n"))), file=sys.stderr, flush=True)
+        self.ranks.abort(1)
+
+    def _report(self, sketch: Sketch) -> Report:
+        phases, output = self.ledger.phases.values(), self.outputs.get(self.name)
+        try:
+            pickle.loads(pickle.dumps(output))
+        except Exception:
+            output = repr(output)
+        waiting = diagnosis.waiting_report(self.activities(self.live), {}, (), lambda activity: ())
+        return Report(
+            bits=sum(phase.bits for phase in phases), messages=sum(phase.messages for phase in phases),
+            rounds=self.clock.rounds, digest=self.node.transcript.digest(), returned=self.name in self.outputs,
+            output=output, metrics=self.ledger.metrics, sketch=sketch, crashed=self.crashed, waiting=waiting,
+        )  # fmt: skip
+
+
+def check_ranks(ranks: Ranks, layout: Layout) -> None:
+    if ranks.size != (wanted := len(layout.running)):
+        hub = "" if wanted == len(layout.sites) else f", of which {len(layout.sites)} are sites"
+        found = "there is 1 rank" if ranks.size == 1 else f"there are {ranks.size} ranks"
+        raise InputError(
+            f"the scenario has {wanted} nodes that run the protocol{hub}, and {found}. "
+            f"Start it with: mpiexec -n {wanted} netsim launch ..."
+        )
+
+
+def require_progress(launched: Launched, layout: Layout) -> None:
+    """For a run that was not allowed to go quiet."""
+    if launched.ended == QUIET:
+        named = zip(layout.running, launched.reports, strict=True)
+        crashed = [repr(name) for name, report in named if report.crashed is not None]
+        rows = [f"  these nodes crashed: {listing(crashed)}"] * bool(crashed)
+        rows += [report.waiting for report in launched.reports if report.waiting][: diagnosis.SHOWN]
+        raise DeadlockError("\n".join(["deadlock:", *rows, diagnosis.QUIET_CURE]))

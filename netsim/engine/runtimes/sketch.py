@@ -1,0 +1,186 @@
+"""A real run's outline: the sizes of its messages and the order of its waits, with no contents.
+
+Played in the simulator, it gives the time and the links' loads that the scenario's network would have had, though no
+process ever held all the data.
+"""
+
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from typing import Any
+
+from netsim.engine.node import Node, Outlet, Process
+from netsim.engine.requests import Compute, Exchange, Read, Receive, Select, Sleep, Step, Task
+from netsim.engine.runtime import Program, begin
+from netsim.wire import Bits
+
+Script = list[tuple[Any, ...]]  # one activity's actions: the name of one of _Player's methods, and its arguments
+Sketch = list[Script]  # the protocol's, and then those of the activities in the order of their starts
+
+_STALL = ("stall",)
+
+
+class Sketcher:
+    """An outlet that notes what passes through it. It has the wall's time."""
+
+    def __init__(self, inner: Outlet, now: Callable[[], float]) -> None:
+        self.inner, self._now = inner, now
+        self.script: Script = []
+        self.sketch: Sketch = [self.script]
+        self.numbers: dict[Any, int] = {}
+
+    @property
+    def now(self) -> float:
+        return self._now()
+
+    @property
+    def phase_name(self) -> str:
+        return self.inner.phase_name
+
+    @phase_name.setter
+    def phase_name(self, name: str) -> None:
+        self.inner.phase_name = name
+        self.script.append(("phase", name))
+
+    def send(self, target: Hashable, payload: Bits, direct: bool, kind: str | None) -> None:
+        self.inner.send(target, payload, direct, kind)
+        self.script.append(("send", target, len(payload), direct, kind))
+
+    def multicast(self, targets: Sequence[Hashable], payload: Bits, kind: str | None) -> None:
+        self.inner.multicast(targets, payload, kind)
+        self.script.append(("multicast", targets, len(payload), kind))
+
+    def post(self, payload: Bits, kind: str | None) -> None:
+        self.inner.post(payload, kind)
+        self.script.append(("post", len(payload), kind))
+
+    def record(self, name: str, value: float) -> None:
+        self._now()
+        self.inner.record(name, value)
+
+    def spawn(self, generator: Generator[Any, Any, Any]) -> Any:
+        self.script.append(("spawn", number := len(self.sketch)))
+        activity = self.inner.spawn(self._follow(generator, self._new_script()))
+        self.numbers[activity] = number
+        return activity
+
+    def cancel(self, activity: Any) -> None:
+        self.inner.cancel(activity)  # its script ends here
+
+    def watch(self, protocol: Program, node: Node) -> Process[Any]:
+        return self._follow(begin(protocol, node), self.sketch[0])
+
+    def _new_script(self) -> Script:
+        self.sketch.append([])
+        return self.sketch[-1]
+
+    def _follow(self, generator: Generator[Any, Any, Any], script: Script) -> Process[Any]:
+        answer = None
+        while True:
+            self.script = script
+            try:
+                request = generator.send(answer)
+            except StopIteration as stop:
+                return stop.value
+            script.append(self._begun(request))
+            answer = yield request
+            script[-1] = self._outcome(request, answer) or script[-1]
+
+    def _begun(self, request: object) -> tuple[Any, ...]:
+        """What stands for a request that is never answered."""
+        if isinstance(request, Exchange):
+            size = None if request.payload is None else len(request.payload)
+            return "exchange", size, request.speakers, request.kind, 0.0
+        if isinstance(request, Step):
+            return "step", {name: len(payload) for name, payload in request.messages.items()}, request.kind
+        return _STALL
+
+    def _outcome(self, request: object, answer: Any) -> tuple[Any, ...] | None:
+        """A wait that could have ended in several ways becomes one that ends as it did."""
+        if isinstance(request, Select):
+            return self._outcome(request.options[answer.which], answer.value)
+        if isinstance(request, Receive | Read):
+            if answer is None:
+                return "sleep", request.timeout
+            return ("recv", answer.source) if isinstance(request, Receive) else ("read",)
+        if isinstance(request, Compute | Sleep):
+            return type(request).__name__.lower(), request.seconds
+        if isinstance(request, Task):
+            return "join", self.numbers[request.activity]
+        if isinstance(request, Exchange) and request.speakers and len(answer) < len(request.speakers):
+            size = len(request.payload) if request.payload is not None else None
+            return "exchange", size, tuple(answer), request.kind, request.timeout or 0.0
+        return None
+
+
+def _blank(size: int) -> Bits:
+    return Bits(bytes((size + 7) // 8), size)
+
+
+class _Player:
+    """Each method does one action of a script. Those that wait give a request, or several."""
+
+    def __init__(self, node: Node, sketch: Sketch) -> None:
+        self.node, self.sketch, self.tasks = node, sketch, dict[int, Task]()
+
+    def play(self, number: int) -> Process[None]:
+        for action, *arguments in self.sketch[number]:
+            for request in getattr(self, action)(*arguments) or ():  # noqa: UP028  (a list takes no answers)
+                yield request
+
+    def phase(self, name: str) -> None:
+        self.node.current_phase = name
+
+    def send(self, target: Hashable, size: int, direct: bool, kind: str | None) -> None:
+        self.node.send(target, _blank(size), direct, kind)
+
+    def multicast(self, targets: Sequence[Hashable], size: int, kind: str | None) -> None:
+        self.node.multicast(targets, _blank(size), kind)
+
+    def post(self, size: int, kind: str | None) -> None:
+        self.node.post(_blank(size), kind)
+
+    def spawn(self, number: int) -> None:
+        self.tasks[number] = self.node.spawn(self.play(number))
+
+    def join(self, number: int) -> list[object]:
+        return [self.tasks[number]]
+
+    def recv(self, source: Hashable) -> list[object]:
+        return [self.node.recv(source)]
+
+    def read(self) -> list[object]:
+        return [self.node.read()]
+
+    def sleep(self, seconds: float) -> list[object]:
+        return [Sleep(seconds)]
+
+    def compute(self, seconds: float) -> list[object]:
+        return [Compute(seconds)]
+
+    def step(self, sizes: dict[Hashable, int], kind: str | None) -> list[object]:
+        return [Step({name: _blank(size) for name, size in sizes.items()}, kind)]
+
+    def exchange(
+        self, size: int | None, speakers: tuple[Hashable, ...] | None, kind: str | None, wait: float
+    ) -> list[object]:
+        """`wait` is how long the round was kept open for speakers that never came."""
+        late = speakers is not None and self.node.name not in speakers
+        return [Exchange(None if size is None or late else _blank(size), speakers, kind), Sleep(wait)][: 1 + bool(wait)]
+
+
+def play(sketches: Mapping[Hashable, Sketch]) -> Program:
+    """The program that acts the sketches out. A wait that never ended is left out."""
+    # A node that was stopped in a round never learnt who had missed it. All go by the fewest speakers that any saw.
+    speakers: dict[int, tuple[Hashable, ...]] = {}
+    for sketch in sketches.values():
+        for number, (_, _, seen, *_) in enumerate(action for action in sketch[0] if action[0] == "exchange"):
+            if seen is not None and (number not in speakers or len(seen) < len(speakers[number])):
+                speakers[number] = seen
+
+    def program(node: Node) -> Process[None]:
+        scripts = [[action for action in script if action != _STALL] for script in sketches[node.name]]
+        for number, place in enumerate(place for place, action in enumerate(scripts[0]) if action[0] == "exchange"):
+            _, size, seen, *rest = scripts[0][place]
+            scripts[0][place] = "exchange", size, None if seen is None else speakers[number], *rest
+        return _Player(node, scripts).play(0)
+
+    return program

@@ -1,0 +1,120 @@
+"""The whole clustering job around a protocol: set-up, starting over after a grave loss, refinement and delivery."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from netsim.clustering.coreset import Coreset
+from netsim.clustering.distance import Array, assign
+from netsim.clustering.solvers import solve
+from netsim.engine import Node, Process
+from netsim.engine.runtime import Program, begin
+from netsim.primitives.problem import Problem
+from netsim.primitives.roster import Dismissed, Roster, StartOver, nobody_left, patiently
+from netsim.primitives.tree import only, poll, tell_all
+from netsim.protocols.job.refinement import settle_centers
+from netsim.wire import Bits, Reader, Writer
+from netsim.wire.codes import decode
+
+__all__ = ["Job", "Outcome", "Share"]
+
+
+@dataclass(frozen=True, eq=False)
+class Share(Coreset):
+    """A site's input, with its points also as they were before they were rounded to the grid, in grid units."""
+
+    exact: Array | None = None
+
+
+@dataclass
+class Outcome:
+    """What a node has at the end. `output` is the protocol's, and `agreed` the set-up's. Centers are in grid units."""
+
+    output: Any = None
+    agreed: Any = None
+    centers: Array | None = None
+    labels: Array | None = None
+    missing: frozenset[Hashable] = frozenset()  # the nodes that the coreset leaves out
+    lost: frozenset[Hashable] = frozenset()  # those, and any that were given up on afterwards
+
+
+@dataclass(frozen=True)
+class Job:
+    """`setup` gives a node its `input` and `params`. `seed` is for the coordinator's solver alone."""
+
+    protocol: Program
+    seed: int
+    setup: Callable[[Node], Process[Any]] | None = None
+    patience: float | None = None
+    refine: int = 0
+    deliver: bool = False
+
+    def __call__(self, node: Node) -> Process[Outcome]:
+        roster, outcome = Roster.of(node), Outcome()
+        roster.patience = self.patience
+        try:
+            if self.setup:
+                with node.phase("setup"):
+                    outcome.agreed = yield from self.setup(node)
+            outcome.output = yield from (begin(self.protocol, node) if self.patience is None else self._persist(node))
+            outcome.missing = roster.lost
+            if self.refine or self.deliver:
+                yield from self._finish(node, outcome)
+        except Dismissed:
+            pass
+        outcome.lost = roster.lost
+        return outcome
+
+    def _persist(self, node: Node) -> Process[Coreset | None]:
+        """The protocol, again and again among the sites that are left, until its coreset will do for them."""
+        roster, phase = Roster.of(node), node.current_phase
+        while True:
+            roster.before, output = roster.lost, None
+            try:
+                output = yield from patiently(node, begin(self.protocol, node))
+            except StartOver:
+                node.current_phase = phase
+            with node.phase("patience"):
+                verdict = Writer().flag(output is not None).finish() if node.name == node.coordinator else None
+                if decode(only((yield from tell_all(node, verdict))), Reader.flag):
+                    return output
+                n = decode(only((yield from poll(node, len(node.input), _Count(), _Count().encode))), Reader.delta)
+            if not n:
+                raise nobody_left()
+            node.params = replace(node.params, n=n)
+
+    def _finish(self, node: Node, outcome: Outcome) -> Process[None]:
+        problem: Problem = node.params
+        summary = None
+        if node.name == node.coordinator:
+            coreset: Coreset = outcome.output
+            summary = Coreset(
+                coreset.points[coreset.weights != 0], coreset.weights[coreset.weights != 0], coreset.centers
+            )
+            if summary.centers is None:
+                # In the data's units, as for a run that delivers nothing, so that both find the same optimum.
+                found = solve(
+                    problem.origin + summary.points * problem.step,
+                    problem.k,
+                    problem.z,
+                    self.seed,
+                    weights=summary.weights,
+                )
+                summary = replace(summary, centers=(found - problem.origin) / problem.step)
+        outcome.centers = yield from settle_centers(node, summary, self.refine, self.deliver)
+        if self.deliver and outcome.centers is not None:
+            with node.phase("deliver"):
+                exact = getattr(node.input, "exact", None)
+                outcome.labels = assign(node.input.points if exact is None else exact, outcome.centers).labels
+                yield node.work(node.input.points.size * problem.k)
+
+
+class _Count:
+    def add(self, parts: list[int]) -> int:
+        return sum(parts)
+
+    def encode(self, value: int) -> Bits:
+        return Writer().delta(value).finish()
+
+    def decode(self, payload: Bits) -> int:
+        return decode(payload, Reader.delta)

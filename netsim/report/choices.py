@@ -1,0 +1,97 @@
+"""A stored choice in words, as a table and as a figure."""
+
+from matplotlib.figure import Figure
+
+from netsim.engine.ledger import Record
+from netsim.report.comparison import pareto_front
+from netsim.report.style import format_axis, look_of, new_figure, scale_axis
+from netsim.report.tables import Table, figure
+
+_PASSING = ("winner", "meets the target")
+_CHEAPEST = {
+    "time": "quickest",
+    "link_bits": "cheapest in link bits",
+    "bits": "cheapest in bits",
+    "rounds": "shortest in rounds",
+}
+
+
+def _named(name: str, settings: Record) -> str:
+    words = [f"{key} = {settings[key]}" for key in ("samples", "waves", "refine") if settings.get(key) is not None]
+    return name + (f" with {', '.join(words)}" if words else "")
+
+
+def statements(choice: Record) -> list[str]:
+    target, figures = choice["target"], choice["figures"]
+    name, quality = _named(choice["protocol"]["name"], choice["protocol"]), target["quality"]
+    costs = (
+        f"{figure('time', figures['time'])}, {figure('link_bits', figures['link_bits'])} link bits and "
+        f"{figure('rounds', figures['rounds'])} rounds, "
+        f"at a {quality.replace('_', ' ')} of {figure(quality, figures[quality])}"
+    )
+    if not choice["met"]:
+        return [
+            f"Nothing that was tried meets {target['words']}.",
+            f"The closest is {name}. On average it takes {costs}.",
+        ]
+    return [
+        f"For {target['words']}, the {_CHEAPEST[target['minimize']]} that was found is {name}.",
+        f"It met the target on {choice['confirmed']} of 10 fresh seeds. On those it took on average {costs}.",
+    ]
+
+
+def runners_up(choice: Record) -> Table:
+    """Of each protocol with its waves and refine, the cheapest count that passed; or else the most accurate."""
+    quality, families = choice["target"]["quality"], dict[tuple[object, ...], Record]()
+    failing = sorted(
+        (row for row in choice["candidates"] if row["verdict"] not in _PASSING), key=lambda row: row[quality]
+    )
+    for row in [*(row for row in choice["candidates"] if row["verdict"] in _PASSING), *failing]:
+        families.setdefault((row["protocol"], row["waves"], row["refine"]), row)
+    names = ("time", "link_bits", "bits", "rounds", quality)
+    rows = [
+        [_named(row["protocol"], row), row["verdict"], *(figure(name, row[name]) for name in names)]
+        for row in families.values()
+    ]
+    header = ["protocol", "verdict", *(name.replace("_", " ") for name in names)]
+    return Table("The winner and the runners-up, by their means on the search's seeds", header, rows, labels=2)
+
+
+def front(choice: Record) -> Table:
+    passing = {(row["link_bits"], row["time"]): row for row in choice["candidates"] if row["verdict"] in _PASSING}
+    rows = [
+        [_named(passing[point]["protocol"], passing[point]), figure("time", point[1]), figure("link_bits", point[0])]
+        for point in pareto_front(list(passing))
+    ]
+    return Table(
+        "The front: nothing else that met the target is both quicker and cheaper",
+        ["protocol", "time", "link bits"],
+        rows,
+    )
+
+
+def front_figure(choice: Record) -> Figure:
+    drawn, rows = new_figure(4.8), choice["candidates"]
+    axes = drawn.subplots()
+    for name in dict.fromkeys(row["protocol"] for row in rows):
+        look, own = look_of(name), [row for row in rows if row["protocol"] == name]
+        for passing in (True, False):
+            points = [(row["link_bits"], row["time"]) for row in own if (row["verdict"] in _PASSING) == passing]
+            fill = {"label": name, "ms": 7} if passing else {"mfc": "none", "alpha": 0.5, "ms": 5}
+            axes.plot(
+                [x for x, _ in points], [y for _, y in points], ls="none", color=look.colour, marker=look.marker, **fill
+            )
+    if best := pareto_front([(row["link_bits"], row["time"]) for row in rows if row["verdict"] in _PASSING]):
+        axes.step(*zip(*best, strict=True), where="post", color="#333333", lw=0.9, ls=":", label="front", zorder=1)
+    for row in rows:
+        if row["verdict"] == "winner":
+            axes.plot(row["link_bits"], row["time"], "o", ms=16, mfc="none", color="#333333", label="winner")
+    if choice["target"]["within"]:
+        axes.axhline(choice["target"]["within"], color="#999999", lw=0.9, ls="--", label="time allowed")
+    axes.grid()
+    scale_axis(axes, "x", [row["link_bits"] for row in rows], "bits carried by the links")
+    scale_axis(axes, "y", [row["time"] for row in rows], "simulated time")
+    format_axis(axes.xaxis, "size")
+    format_axis(axes.yaxis, "time")
+    drawn.legend(loc="outside lower center", ncols=4)
+    return drawn

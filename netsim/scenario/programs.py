@@ -1,0 +1,87 @@
+"""From a plan to what each node runs, and to its input where there are no points."""
+
+import copy
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netsim.data.grid import Grid
+from netsim.engine import Node
+from netsim.engine.layout import Layout
+from netsim.engine.runtime import Program
+from netsim.errors import InputError, listing
+from netsim.network import TRANSPORTS
+from netsim.primitives.problem import Problem
+from netsim.protocols.job import Job
+from netsim.scenario import checks
+from netsim.scenario.plan import Plan
+from netsim.scenario.setup import CountedSetup
+from netsim.scenario.user_code import users_protocol
+
+
+def given_inputs(given: Any, layout: Layout) -> dict[Hashable, Any]:
+    """Copies, so that what one run does to them is not there in the next."""
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        return {layout.network.find(name, "inputs"): copy.deepcopy(value) for name, value in given.items()}
+    if len(given) != len(layout.running):
+        raise InputError(
+            f"inputs: there are {len(given)} for {len(layout.running)} nodes. Give one for each of "
+            f"{listing(map(repr, layout.running))}, or a table by name."
+        )
+    return dict(zip(layout.running, map(copy.deepcopy, given), strict=True))
+
+
+def make_problem(plan: Plan, d: int = 0, weighted: bool = False, n: int = 0, grid: Grid | None = None) -> Problem:
+    """The public parameters. Under the counted set-up, n and the grid are left for the nodes to fill in."""
+    keys, grid = plan.scenario.protocol, grid or Grid(np.zeros(d), 1.0, 0)
+    return Problem(
+        n=n, d=d, k=keys.k or 0, z=keys.z, epsilon=keys.epsilon, samples=int(keys.samples or 0), width=grid.width,
+        origin=grid.origin, step=grid.step, weighted=weighted, settings=plan.settings, tree=keys.tree,
+    )  # fmt: skip
+
+
+def require_reliable(plan: Plan, layout: Layout) -> None:
+    name = plan.scenario.topology.transport
+    for spec in set(layout.network.link_specs()) if name == "datagram" and (plan.builtin or plan.counted) else ():
+        if keys := TRANSPORTS[name].unreliable(spec):
+            raise InputError(
+                f"topology.transport: {plan.scenario.protocol.name if plan.builtin else 'the counted set-up'} needs "
+                f"every message once and in order, which datagrams with {listing(keys)} do not give. "
+                'Set topology.transport = "tcp".'
+            )
+
+
+@contextmanager
+def program_of(plan: Plan) -> Iterator[Program]:
+    """Where the plan `is_job`, each node returns an Outcome."""
+    scenario, keys = plan.scenario, plan.scenario.protocol
+    with _protocol(plan) as program:
+        if plan.is_job:
+            setup = CountedSetup(scenario.data.scale, keys.deliver) if scenario.data and plan.counted else None
+            program = Job(program, scenario.seed, setup, keys.patience, keys.refine, keys.deliver)
+        yield partial(_once, program) if plan.builtin or plan.is_job else program
+
+
+def _protocol(plan: Plan) -> AbstractContextManager[Program]:
+    if plan.function:
+        return nullcontext(plan.function.call)
+    if plan.classic:
+        return nullcontext(partial(plan.classic.program, settings=plan.settings))
+    return nullcontext(plan.builtin.program) if plan.builtin else users_protocol(plan.scenario.protocol.name)
+
+
+def _once(program: Program, node: Node) -> Any:
+    """What a node had agreed with the others is gone after a restart, so it cannot take part again."""
+    return None if node.restarts else program(node)
+
+
+def check_of(plan: Plan) -> AbstractContextManager[checks.Check | None]:
+    name = str(plan.scenario.check)
+    if plan.check_in_file:
+        return users_protocol(name, "check")
+    return nullcontext(plan.check_function.call if plan.check_function else checks.CHECKS.get(name))

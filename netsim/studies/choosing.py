@@ -1,0 +1,217 @@
+"""`netsim.choose`: the cheapest protocol and settings that meet a target, on the user's own network and data."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import tomli_w
+
+from netsim.engine.ledger import Record
+from netsim.errors import RunError
+from netsim.files.output import staged, write_csv
+from netsim.protocols import PROTOCOLS
+from netsim.scenario.document import Document, Source, Tables
+from netsim.scenario.plan import Plan, make_plan
+from netsim.scenario.results import PAGE_FILES, plain, versions, write_json
+from netsim.scenario.schema import FORMAT, ProtocolKeys
+from netsim.studies.search import Search, Setting, Trial
+from netsim.studies.store import Store
+from netsim.studies.targets import MEASURES, Target
+from netsim.studies.tasks import TaskMaker, keep_data
+
+SEARCH_SEEDS, FRESH_SEEDS, NEEDED = 6, 10, 9
+_FIRST_FRESH = 1000  # added to the scenario's seed
+_MOST_CONFIRMATIONS = 12
+_EPSILONS = 1e-4, 0.5  # the range of those that a target can imply
+_WINNER, _CLOSEST = "scenario.toml", "closest.toml"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """If the target was `met`, `scenario` is the winner's, ready for `netsim.run`. If not, it is the closest one's.
+
+    `protocol` has its name and the settings that were searched. `figures` are its means on the fresh seeds, of which
+    `confirmed` of 10 met the target. `candidates` is a pandas table of every setting that was tried.
+    """
+
+    target: Target
+    met: bool
+    protocol: Record
+    figures: Record
+    confirmed: int | None
+    scenario: Tables = field(repr=False)
+    candidate_records: list[Record] = field(repr=False)
+    name: str = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    runs: int = field(repr=False)
+    reused: int = field(repr=False)
+    report: bool = field(repr=False)
+
+    @property
+    def candidates(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame(self.candidate_records)
+
+    def describe(self) -> Record:
+        """The contents of choice.json."""
+        parts = {
+            name: getattr(self, name)
+            for name in ("name", "met", "protocol", "figures", "confirmed", "runs", "warnings")
+        }
+        parts |= {"target": asdict(self.target) | {"words": str(self.target)}, "candidates": self.candidate_records}
+        return {"format": FORMAT, **plain(parts), "versions": versions()}
+
+
+def choose(
+    scenario: Source,
+    *,
+    distortion: float | None = None,
+    cost_within: float | str | None = None,
+    minimize: str = "link_bits",
+    within: float | str | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Choice:
+    """Search the protocols and their `samples`, `waves` and `refine` for the cheapest that meets a target.
+
+    The scenario needs a network, data and `protocol.k`. The target is a `distortion`, such as 1.1, or centers whose
+    cost is `cost_within` a share of the pooled data's, such as "2%"; and if given, a time to finish `within`.
+    `minimize` is "link_bits", "bits", "time" or "rounds". The winner meets the target on at least 9 of 10 fresh seeds.
+    `out`, `jobs` and `scheduler` are as for `sweep`, and `progress` is called with a line of status.
+
+    >>> import netsim
+    >>> small = {"topology": {"sites": 3}, "data": {"builtin": "gaussians", "n": 300, "d": 2}, "protocol": {"k": 2}}
+    >>> choice = netsim.choose(small, distortion=1.001, minimize="rounds", jobs=1)
+    >>> choice.met, netsim.run(choice.scenario).rounds
+    (True, 1)
+    """
+    target = Target.of(distortion, cost_within, minimize, within)
+    return run_choice(
+        Document.of(scenario), target, Store(None if out is None else Path(out), jobs, scheduler), progress
+    )
+
+
+class _Trials:
+    """Runs settings on the scenario."""
+
+    def __init__(self, document: Document, target: Target, store: Store, say: Callable[[str], None]) -> None:
+        given = document.tables.get("protocol", {})
+        given = given if isinstance(given, dict) else {}
+        shared = {
+            key: given[key]
+            for key in ProtocolKeys.model_fields
+            if key in given and key not in ("name", "samples", "settings")
+        }
+        self.ignored = sorted(given.keys() - shared.keys() - {"name"})
+        # The lean protocols' and the paper's roundings go by ε, so it follows the target.
+        loosest = target.allowed if target.quality == "distortion" else target.allowed**0.5
+        shared.setdefault("epsilon", round(min(max(loosest, _EPSILONS[0]), _EPSILONS[1]), 6))
+        tables = {key: value for key, value in document.tables.items() if key not in ("sweep", "evaluate")}
+        self.document, self.store, self.say = replace(document, tables=tables | {"protocol": shared}), store, say
+        first = self.plan(Setting("centralize"))
+        self.seed, self.make = first.scenario.seed, TaskMaker()
+        if (
+            first.scenario.topology.kind and first.scenario.topology.seed is None
+        ):  # one network, whatever the run's seed
+            self.document = self.document.with_key("topology.seed", self.seed)
+
+    def scenario(self, setting: Setting) -> Document:
+        return replace(
+            self.document, tables=self.document.tables | {"protocol": self.document.tables["protocol"] | setting.keys()}
+        )
+
+    def plan(self, setting: Setting) -> Plan:
+        return make_plan(self.scenario(setting))
+
+    def run(self, settings: list[Setting], first: int, count: int, status: str) -> list[list[Record]]:
+        tasks = []
+        for plan in map(self.plan, settings):
+            seeds = range(self.seed + first, self.seed + first + count)
+            changes = [{"seed": seed, "replay": False} for seed in seeds]
+            tasks.append([self.make(replace(plan, scenario=plan.scenario.model_copy(update=c))) for c in changes])
+        for _ in self.store.carry_out(self.store.missing([task for own in tasks for task in own])):
+            self.say(f"{len(self.store.rows)} runs; {status}")
+        self.store.refuse_bad_input()
+        return [[self.store.rows[task.key] for task in own] for own in tasks]
+
+
+def run_choice(document: Document, target: Target, store: Store, progress: Callable[[str], None] | None) -> Choice:
+    trials = _Trials(document, target, store, progress or (lambda _: None))
+    plan = trials.plan(Setting("centralize"))
+    keys = plan.scenario.protocol
+    store.claim("choice.json")
+    trials.say("reading the data")
+    with keep_data(trials.make(plan), warm=not store.scheduler) as dataset:
+        usable = [name for name, protocol in PROTOCOLS.items() if protocol.patient or not keys.patience]
+        search = Search(target, keys.k or 1, len(dataset.points), usable, keys.refine or None)
+        winner = _find_winner(search, trials)
+    if not (tried := [trial for trial in search.trials if trial.mean("time") < float("inf")]):
+        raise RunError(f"no protocol ran. The first error: {next(iter(store.rows.values()))['error']}")
+    chosen = winner or min(tried, key=lambda trial: (max(trial.shortfall, target.lateness(trial.rows)), trial.price))
+    rows = [row for row in (chosen.fresh if winner else chosen.rows) if "error" not in row]
+    warnings = list(dict.fromkeys(note for row in rows for note in row["warnings"])) + rows[0]["transport_warnings"]
+    if trials.ignored:
+        warnings.append(
+            f"These [protocol] keys are searched, or one protocol's, and were not used: {', '.join(trials.ignored)}."
+        )
+    warnings += list(
+        {f"{t.setting.name} failed: {row['error']}": 0 for t in search.trials for row in t.rows if "error" in row}
+    )[:3]
+    choice = Choice(
+        target=target, met=winner is not None, protocol=chosen.setting.keys(),
+        figures={name: fmean(row[name] for row in rows) for name in (*MEASURES, "distortion", "cost_ratio")},
+        confirmed=sum(map(target.is_met, rows)) if winner else None,
+        scenario=trials.scenario(chosen.setting).anchored(),
+        candidate_records=[_record(trial, winner) for trial in sorted(tried, key=lambda t: (not t.passes, t.price))],
+        name=Path(document.name).stem, warnings=warnings, runs=len(store.rows), reused=store.reused,
+        report=plan.scenario.report,
+    )  # fmt: skip
+    if store.out:
+        with staged(store.out, replacing=(*PAGE_FILES, _WINNER, _CLOSEST)) as stage:
+            write_json(stage / "choice.json", choice.describe(), indent=2)
+            write_csv(
+                stage / "candidates.csv",
+                list(choice.candidate_records[0]),
+                (r.values() for r in choice.candidate_records),
+            )
+            data, topology = plan.scenario.data, plan.scenario.topology
+            if topology.graph is None and data and data.points is None:  # a file cannot hold those
+                (stage / (_WINNER if winner else _CLOSEST)).write_text(
+                    tomli_w.dumps(trials.plan(chosen.setting).tables()), "utf-8"
+                )
+    return choice
+
+
+def _find_winner(search: Search, trials: _Trials) -> Trial | None:
+    """Each confirmation has seeds of its own, so that none of them has had a part in picking what it tests."""
+    for attempt in range(_MOST_CONFIRMATIONS):
+        while settings := search.wanted():
+            status = f"best so far: {search.best.setting}" if search.best else "searching"
+            for setting, rows in zip(settings, trials.run(settings, 0, SEARCH_SEEDS, status), strict=True):
+                search.learn(setting, rows)
+        if not (best := search.best):
+            break
+        (best.fresh,) = trials.run(
+            [best.setting], _FIRST_FRESH + attempt * FRESH_SEEDS, FRESH_SEEDS, f"confirming {best.setting}"
+        )
+        if sum("error" not in row and search.target.is_met(row) for row in best.fresh) >= NEEDED:
+            return best
+        best.refuted = True
+    return None
+
+
+def _record(trial: Trial, winner: Trial | None) -> Record:
+    verdict = "meets the target" if trial.passes else "too slow" if trial.accurate else "not accurate enough"
+    verdict = "winner" if trial is winner else "failed on fresh seeds" if trial.refuted else verdict
+    quality = trial.target.quality
+    return {
+        "protocol": trial.setting.name, "samples": trial.setting.samples, "waves": trial.setting.waves,
+        "refine": trial.setting.refine, "verdict": verdict,
+        **{name: trial.mean(name) for name in (*MEASURES, "distortion", "cost_ratio")},
+        f"worst_{quality}": max(row[quality] for row in trial.rows),
+    }  # fmt: skip

@@ -1,0 +1,73 @@
+"""Carrying out tasks, each at most once: finished runs are kept in a folder, and the rest go to an executor."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from netsim.engine.ledger import FIGURES, PARTS, Record
+from netsim.errors import InputError
+from netsim.files.output import staged
+from netsim.scenario.results import read_json, require_own_kind, write_json
+from netsim.scenario.schema import FORMAT
+from netsim.studies import executors
+from netsim.studies.tasks import Task
+
+ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")  # in every run's row
+
+
+@dataclass
+class Store:
+    """`rows` has each finished run's row by its task's key. Those without an error are also kept in `out`."""
+
+    out: Path | None
+    jobs: int | None
+    scheduler: str | None
+    rows: dict[str, Record] = field(default_factory=dict)
+    reused: int = 0
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs: {self.jobs} must be 1 or more.")
+
+    def claim(self, kind: str) -> None:
+        """Fail now, and not after the first run, if the folder cannot be written or holds another kind of result."""
+        if self.out:
+            with staged(self.out):
+                require_own_kind(self.out, kind)
+
+    def missing(self, tasks: Sequence[Task]) -> list[Task]:
+        """Those that have yet to run, once the stored ones have been read."""
+        for task in tasks:
+            if self.out and task.key not in self.rows and (row := _stored(self.out, task.key)):
+                self.rows[task.key], self.reused = row, self.reused + 1
+        return list({task.key: task for task in tasks if task.key not in self.rows}.values())
+
+    def carry_out(self, tasks: Sequence[Task]) -> Iterator[Task]:
+        """Yields each as it finishes."""
+        jobs = self.jobs or executors.available_processors()
+        if self.scheduler and tasks:
+            finishing = executors.on_dask(tasks, self.scheduler)
+        else:
+            finishing = executors.in_processes(tasks, jobs) if min(jobs, len(tasks)) > 1 else executors.serially(tasks)
+        with closing(finishing):
+            for task, row in finishing:
+                self.rows[task.key] = row
+                if self.out and "error" not in row:
+                    with staged(self.out / "runs") as stage:
+                        write_json(stage / f"{task.key}.json", {"format": FORMAT, **row})
+                yield task
+
+    def refuse_bad_input(self) -> None:
+        """If every run failed on the same bad input, that is the whole study's error."""
+        errors = {row.get("error") for row in self.rows.values()}
+        if len(errors) == 1 and all(row.get("bad_input") for row in self.rows.values()):
+            raise InputError(errors.pop())
+
+
+def _stored(out: Path, key: str) -> Record | None:
+    try:
+        row = read_json(out / "runs" / f"{key}.json")
+    except InputError:
+        return None
+    return row if row.keys() >= {*ALWAYS, "fingerprint"} else None

@@ -1,0 +1,227 @@
+"""Real runs over MPI, on loopback."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import COMMAND, blobs, cluster
+
+import netsim
+from netsim.clustering.estimate import estimated_distortion
+from netsim.protocols import PROTOCOLS
+
+MPIEXEC = [
+    shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec",
+    "-hosts",
+    "127.0.0.1",
+    "-iface",
+    "lo",
+]
+
+# Starting Python at each rank takes longer than a run, so one launch serves many scenarios.
+BATCH = """
+import json, resource, sys
+from pathlib import Path
+from netsim.cli import commands
+from netsim.errors import InputError, RunError
+
+def log(event, details):
+    if event == "open" and str(details[0]).endswith(".csv") and "site" in str(details[0]):
+        opened.add(Path(details[0]).name)
+
+opened = set()
+sys.addaudithook(log)
+for path in sorted(Path().glob("*.toml")):
+    try:
+        commands.launch(str(path), ["report=false"], Path(path.stem), True)
+    except (InputError, RunError) as error:
+        with open(path.stem + ".error", "a") as file:
+            print(error, file=file)
+    except SystemExit:
+        pass
+from mpi4py import MPI
+Path(f"opened-{MPI.COMM_WORLD.rank}.json").write_text(json.dumps(sorted(opened)))
+"""
+
+OWN = """
+import time
+import netsim
+from netsim.wire import Reader, Writer
+
+def mixed(node):
+    number = Writer().gamma(node.input).finish()
+    node.post(number)
+    posts = []
+    for _ in node.peers:
+        posts.append(Reader((yield node.read()).payload).gamma())
+    loud = yield node.exchange(number if node.input > 6 else None)
+    quiet = yield node.exchange()
+    inbox = yield node.step({other: number for other in node.neighbors if other > node.name})
+    node.record("heard", len(inbox))
+    ticking = node.spawn(request for request in [node.sleep(60)])
+    started = node.now
+    nothing = yield node.recv(timeout="100 ms")
+    waited = 0.099 < node.now - started < 5
+    ticking.cancel()
+    node.multicast([0], netsim.Bits(bytes(3_000_000)))
+    which = [(yield node.select(node.sleep(30), node.recv(3))).which] if node.name == 0 else []
+    return sorted(posts), list(loud), len(quiet), list(inbox), nothing, waited, which
+
+def fails(node):
+    if node.name == 2:
+        raise KeyError("no such thing")
+    yield node.recv()
+
+def stuck(node):
+    node.send(0, netsim.Bits(b"x"))
+    yield node.recv(1)
+
+def endless(node):
+    while True:
+        yield node.step(dict.fromkeys(node.neighbors, netsim.Bits(b"x")))
+
+def waits(node):
+    if node.name == 0:
+        time.sleep(1.5)
+        return node.multicast([1, 2, 3], netsim.Bits(b"x"))
+    before = time.process_time()
+    yield node.recv()
+    return time.process_time() - before
+
+def busy(node):
+    time.sleep(100 * (node.name == 0))
+    raise KeyError("no such thing")
+"""
+
+LINE = 'topology = {kind = "line", sites = 4}\n'
+FILES = 'data = {files = ["site-*.csv"], setup = "counted", scale = "standard", weight_column = "w"}\n'
+SCENARIOS = {
+    **{
+        name: LINE + FILES + f'protocol = {{name = "{name}", k = 3, samples = 60, deliver = true, refine = 2}}'
+        for name in PROTOCOLS
+    },
+    "hub": 'topology.sites = 3\ndata = {builtin = "digits", partition = "similarity", setup = "counted"}\n'
+    'protocol = {name = "lean-coordinator", k = 4, samples = 99, deliver = true, patience = "60 s"}',
+    "ring": LINE + 'protocol.name = "ring-all-reduce"\ncheck = "consensus"',
+    "bfs": LINE + 'protocol.name = "bfs-tree"',
+    "mixed": LINE + 'inputs = [5, 6, 7, 8]\nprotocol.name = "own.py:mixed"',
+}
+OTHERS = {
+    **{name: LINE + f'protocol.name = "own.py:{name}"' for name in ("fails", "stuck", "waits")},
+    "quiet": LINE + 'protocol.name = "own.py:stuck"\nuntil = "quiet"',
+    "endless": LINE + 'protocol.name = "own.py:endless"\nuntil = "300 ms"',
+    "paxos": LINE + 'protocol = {name = "paxos", timeout = "20 s"}',
+    "unreadable": LINE + 'data.files = ["site-0.csv", "site-1.csv", "site-2.csv", "site-9.txt"]\n'
+    'protocol = {name = "uniform", k = 2}',
+    **{
+        f"lost-{name}": 'topology = {kind = "line", sites = 4, nodes.3.crash = "0 s"}\n' + FILES
+        + f'protocol = {{name = "{name}", k = 3, samples = 200, deliver = true, patience = "1 s"}}'
+        for name in ("lean-blackboard",)
+    },
+    "slow": 'topology = {kind = "line", sites = 4, nodes.3.compute_rate = "1600 op/s"}\n' + FILES
+    + 'protocol = {name = "lean-blackboard", k = 3, samples = 200, deliver = true, patience = "1500 ms"}',
+}  # fmt: skip
+
+pytestmark = pytest.mark.xdist_group("mpi")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("launch")
+    table = pd.DataFrame(blobs(400), columns=["x", "y", "z"]).assign(w=np.arange(400) % 7)
+    for site in range(4):
+        table[100 * site : 100 * site + 100].iloc[:, :: 1 if site % 2 else -1].to_csv(
+            folder / f"site-{site}.csv", index=False
+        )
+    for name, text in (SCENARIOS | OTHERS).items():
+        (folder / f"{name}.toml").write_text(text)
+    (folder / "own.py").write_text(OWN)
+    done = subprocess.run(
+        [*MPIEXEC, "-n", "4", sys.executable, "-c", BATCH], cwd=folder, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+def stored(folder, name):
+    error = folder / f"{name}.error"
+    assert not error.exists(), error.read_text()
+    return json.loads((folder / name / "result.json").read_text())
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_real_run_equals_the_simulated_one(folder, name):
+    real, simulated = stored(folder, name), netsim.run(folder / f"{name}.toml")
+    for figure in ("bits", "rounds", "messages", "fingerprint", "link_bits"):
+        assert real[figure] == getattr(simulated, figure), figure
+    assert real["time"] == pytest.approx(simulated.time) and real["wall_time"] > 0
+    if simulated.coreset:
+        assert np.array_equal(np.load(folder / name / "coreset.npz")["points"], simulated.coreset.points)
+        assert pd.read_csv(folder / name / "labels.csv")["label"].tolist() == simulated.labels.tolist()
+        assert real["quality"]["distortion"] is None and real["quality"]["estimated_distortion"] >= 1
+    elif name == "mixed":
+        assert real["outputs"] == {str(node): list(output) for node, output in simulated.outputs.items()}
+        assert real["metrics"]["heard"]["mean"] == 0.75
+
+
+def test_a_rank_opens_only_its_own_file(folder):
+    assert [json.loads((folder / f"opened-{rank}.json").read_text()) for rank in range(4)] == [
+        [f"site-{rank}.csv"] for rank in range(4)
+    ]
+
+
+def test_how_real_runs_end(folder):
+    assert [stored(folder, name)["ended"] for name in ("quiet", "endless", "paxos")] == ["quiet", "time", "finished"]
+    assert stored(folder, "endless")["rounds"] > 3 and set(stored(folder, "paxos")["outputs"].values()) == {0}
+
+
+@pytest.mark.parametrize("name", ["lost-lean-blackboard", "slow"])
+def test_a_real_run_goes_on_without_a_site(folder, name):
+    result, labels = stored(folder, name), pd.read_csv(folder / name / "labels.csv")["label"]
+    assert result["missing"] == [3] and result["data_share"] == pytest.approx(0.75, abs=0.01)
+    assert (labels[300:] == -1).all() and ((labels[:300] >= 0) == (np.arange(300) % 7 > 0)).all()
+
+
+def test_waiting_ranks_do_not_spin(folder):
+    """Each waited for 1.5 s, and gave the processor time that it used."""
+    assert max(stored(folder, "waits")["outputs"][node] for node in "123") < 0.3
+
+
+@pytest.mark.parametrize(
+    "name, words",
+    [
+        ("fails", "node 2 failed"),
+        ("stuck", "node 3 waits for a message from node 1"),
+        ("unreadable", "site-9.txt: there is no"),
+    ],
+)
+def test_an_error_at_one_rank_is_reported_once(folder, name, words):
+    assert (folder / f"{name}.error").read_text().count(words) == 1 and not (folder / name).exists()
+
+
+@pytest.mark.parametrize(
+    "sites, status, words", [(3, 2, "there are 2 ranks. Start it with: mpiexec -n 3"), (2, 1, "node 1 failed")]
+)
+def test_the_command_ends_all_ranks_with_one_message(tmp_path, sites, status, words):
+    """In the second case the root is too busy to be told."""
+    (tmp_path / "own.py").write_text(OWN)
+    (tmp_path / "s.toml").write_text(f'topology = {{kind = "line", sites = {sites}}}\nprotocol.name = "own.py:busy"')
+    done = subprocess.run(
+        [*MPIEXEC, "-n", "2", *COMMAND, "launch", "s.toml"], cwd=tmp_path, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == status and done.stderr.count("error:") == done.stderr.count(words) == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_the_estimate_follows_the_searched_distortion():
+    points, errors = blobs(20_000, 5, gap=3), []
+    for samples in (100, 1600):
+        runs = [cluster("blackboard", points, seed=seed, samples=samples) for seed in range(3)]
+        errors.append(np.mean([estimated_distortion(run.coreset, 20_000, 3) - 1 for run in runs]))
+        assert 0.8 < errors[-1] / np.mean([run.distortion - 1 for run in runs]) < 3.5
+    assert errors[0] > 2.5 * errors[1] and estimated_distortion(cluster("centralize", points).coreset, 20_000, 3) == 1
