@@ -33,6 +33,7 @@ bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks.distortion
 	$(BIN)/python -m benchmarks.bits
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.job
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	$(PYTHON) -m venv .venv
