@@ -22,7 +22,7 @@ def scenario(points: Array, k: int, seed: int = 0, setup: str = "public", **prot
 
 def phases(points: Array, k: int) -> list[str]:
     """Link bits of each part. Those of a phase that follows the tree are its bits, once for each link."""
-    keys = {"name": "lean-coordinator", "samples": SAMPLES}
+    keys: dict[str, Any] = {"name": "lean-coordinator", "samples": SAMPLES}
     plain, delivered = (
         [netsim.run(scenario(points, k, seed, deliver=d, **keys)) for seed in SEEDS] for d in (False, True)
     )
