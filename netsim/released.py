@@ -12,6 +12,8 @@ _MOVES = {
     ("engine", "network"): ("faults", "routing"),
     ("scenario", "studies"): ("executors", "expansion", "summary", "sweeps", "tasks"),
     ("report", "cli"): ("catalogue", "commands", "progress", "terminal"),
+    ("topology", "topology.formats"): ("edgelist", "gml", "graphml"),
+    ("data", "data.formats"): ("arff",),
 }
 MOVED = {f"netsim.{old}.{name}": f"netsim.{new}.{name}" for (old, new), modules in _MOVES.items() for name in modules}
 _MOVED_NAMES = {"netsim.scenario.sweep": "netsim.studies", "netsim.scenario.summarize": "netsim.studies"}

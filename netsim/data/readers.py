@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from netsim import limits
-from netsim.data.arff import read_arff
+from netsim.data.formats.arff import read_arff
 from netsim.data.points import Array, DataOptions, PointSet, Roles, check_values, from_array, site_names
 from netsim.data.tabular import from_rows
 from netsim.errors import InputError, import_extra, listing, suggestion

@@ -8,9 +8,9 @@ from typing import Any
 from netsim import limits
 from netsim.errors import InputError, import_extra
 from netsim.files.text import parse_json, read_text, suffix
-from netsim.topology.edgelist import parse_edge_list
-from netsim.topology.gml import parse_gml
-from netsim.topology.graphml import parse_graphml
+from netsim.topology.formats.edgelist import parse_edge_list
+from netsim.topology.formats.gml import parse_gml
+from netsim.topology.formats.graphml import parse_graphml
 from netsim.topology.listing import Listing, ReadOptions
 from netsim.topology.network import Network
 
