@@ -7,6 +7,8 @@ from types import ModuleType
 
 __all__ = ["DeadlockError", "InputError", "LimitError", "ProtocolError", "ReplayError", "RunError"]
 
+_LONGEST_ITEM = 200  # characters, of a listing
+
 
 class InputError(ValueError):
     """A scenario, file or argument cannot be used. The message names the place and the cure."""
@@ -42,7 +44,8 @@ def suggestion(wrong: object, known: Iterable[object]) -> str:
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Items joined by commas, with a count in place of a long tail."""
     words = [str(item) for item in items]
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+    shown = (word if len(word) <= _LONGEST_ITEM else f"{word[:_LONGEST_ITEM]}..." for word in words[:most])
+    return ", ".join(shown) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

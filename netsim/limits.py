@@ -1,5 +1,8 @@
 """Bounds on input and work, each far above real use. Each is checked before the memory is spent."""
 
+import os
+from contextlib import suppress
+
 from netsim.errors import InputError
 
 NODES = 200_000
@@ -11,6 +14,10 @@ HELD_MESSAGES = 4_000_000  # in flight or unread at one time: about 2 GB
 RECORDS = 10_000_000  # that a run's nodes make: about 1.5 GB
 METRIC_NAMES = 200  # in a sweep
 VALUES = 4_000_000_000  # rows × columns of a point set
+SPARSE_VALUES = 500_000_000  # and of one that a file gives sparsely, which is held in full: 4 GB
+COLUMNS = 1_000_000
+FREELY_UNZIPPED = 1 << 26  # bytes, beyond which a file may grow by no more than
+COMPRESSION = 1100  # times: a little over gzip's best
 SCENARIO_BYTES = 1 << 25
 TOPOLOGY_BYTES = 1 << 28
 TABLE_BYTES = 1 << 31
@@ -24,3 +31,23 @@ def check(count: float, limit: int, what: str, place: str, cure: str) -> None:
 def check_graph(nodes: float, edges: float, place: str) -> None:
     check(nodes, NODES, "nodes", place, "Use a smaller network.")
     check(edges, EDGES, "edges", place, "Use a sparser network, or the bus.")
+
+
+def check_table(rows: int, columns: int, place: str, sparse: bool = False, mapped: bool = False) -> None:
+    """A table's stated size, before it is read. One that is `mapped` from its file takes no memory."""
+    cure = "Use a part of the data, or fewer columns."
+    check(rows * columns, SPARSE_VALUES if sparse else VALUES, f"values ({rows:,} × {columns:,})", place, cure)
+    check(columns, COLUMNS, "columns", place, cure)
+    if not mapped:
+        check(8 * rows * columns, _memory(), "bytes of values", place, f"That is all the memory that there is. {cure}")
+
+
+def _memory() -> int:
+    found = 8 * VALUES
+    with suppress(ImportError, AttributeError, ValueError, OSError):
+        import resource
+
+        found = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            found = min(found, cap)
+    return found

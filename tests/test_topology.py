@@ -108,11 +108,11 @@ def test_the_zoos_quirks(read):
     network = read("zoo.gml", ZOO)
     assert values(network) == {
         ("London", "Paris (1)"): (pytest.approx(344 / 204_200, rel=0.01), 3.5e9),
-        ("None", "Paris (2)"): (0.01, 1e8),
+        ("None", "Paris (2)"): (pytest.approx(1 / 204_200, rel=0.01), 1e8),
         ("Paris (1)", "Paris (2)"): (pytest.approx(1 / 204_200, rel=0.01), 1e8),
     }
     assert network.nodes["None"].router
-    for word in ("share a label", "parallel", "self-loop", "length zero", "no latency", "no bandwidth", "junction"):
+    for word in ("share a label", "parallel", "self-loop", "length zero", "placed", "no bandwidth", "junction"):
         assert any(word in note for note in network.notes)
     with pytest.raises(netsim.InputError, match=r"disconnected.*London.*Island.*largest_component"):
         network.require_connected()

@@ -97,6 +97,20 @@ def topology(
 
 
 @app.command()
+def data(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file of points, a scenario, or a built-in set.")],
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A reading setting, like data.header=true.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what is read from a file of points, and every assumption made."""
+    from netsim.cli import inspection
+
+    inspection.data(file, changes or [], as_json)
+
+
+@app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run or a sweep.")],
     pdf: Annotated[bool, typer.Option("--pdf", help="Save the figures as PDF as well as SVG.")] = False,

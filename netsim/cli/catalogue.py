@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -32,7 +32,12 @@ def keys_of(model: type[BaseModel], required: dict[str, Any] | None = None) -> l
     defaults, rows = model.model_validate(required or {}).model_dump(), []
     for name, field in model.model_fields.items():
         if field.description:
-            choices = [json.dumps(word) for word in getattr(field.annotation, "__args__", ()) if isinstance(word, str)]
+            words = [word for part in get_args(field.annotation) for word in (part, *get_args(part))]
+            choices = (
+                [json.dumps(word) for word in words if isinstance(word, str)]
+                if get_origin(field.annotation) is Literal or name == "format"
+                else []
+            )
             default = (
                 "required" if field.is_required() else "" if defaults.get(name) is None else json.dumps(defaults[name])
             )

@@ -1,19 +1,17 @@
 """What each command does, once its arguments are parsed."""
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from netsim.cli import terminal
+from netsim.cli.inspection import data, topology
 from netsim.cli.progress import Meter
 from netsim.errors import InputError, RunError
 from netsim.files.output import staged
 from netsim.scenario.document import Document
-from netsim.scenario.drawing import describe_network
-from netsim.scenario.networks import build_network
 from netsim.scenario.plan import make_plan
 from netsim.scenario.results import (
     PAGE_FILES,
@@ -21,7 +19,6 @@ from netsim.scenario.results import (
     STORED,
     Result,
     describe,
-    plain,
     require_own_kind,
     write_result,
 )
@@ -30,6 +27,8 @@ from netsim.studies.choosing import run_choice
 from netsim.studies.store import Store
 from netsim.studies.sweeps import run_sweep
 from netsim.studies.targets import Target
+
+__all__ = ["choose", "data", "launch", "report", "run", "sweep", "topology"]
 
 
 def _load(scenario: str, changes: list[str]) -> Document:
@@ -156,59 +155,6 @@ def _resumable(folder: Path) -> Iterator[None]:
     except KeyboardInterrupt:
         terminal.warn([f"Interrupted. Finished runs are kept in {folder}; the same command does the rest."])
         raise
-
-
-def topology(file: str, changes: list[str], draw: Path | None, as_json: bool) -> None:
-    if draw and draw.suffix.lower() not in (".svg", ".pdf", ".png"):
-        raise InputError(f"--draw {draw}: the name must end in .svg, .pdf or .png.")
-    if file.endswith(".toml"):
-        document = Document.of(file)
-    else:
-        hub = not os.path.exists(file) and file.partition("/")[0] in (
-            "topozoo",
-            "sndlib",
-            "gabriel",
-            "backbone",
-            "caida",
-        )
-        document = Document({"topology": {"topohub" if hub else "file": file}}, file, from_file=True)
-    for change in changes:
-        document = document.assign(change if change.partition("=")[0].count(".") else f"topology.{change}")
-    tables = {key: value for key, value in document.tables.items() if key in ("seed", "topology")}
-    plan = make_plan(Document(tables | {"protocol": {"name": ":"}}, document.name, document.folder, from_file=True))
-    network, _ = build_network(plan.scenario.topology, plan.scenario.seed)
-    if plan.scenario.topology.largest_component:
-        network.require_connected(keep_largest=True)
-    pieces = network.components()
-    record = {
-        "nodes": len(network.nodes),
-        "edges": len(network.edges()),
-        "components": len(pieces),
-        "component_sizes": [len(piece) for piece in pieces],
-        "sites": sum(spec.site for spec in network.nodes.values()),
-        "routers": [name for name, spec in network.nodes.items() if spec.router],
-        "assumptions": network.notes,
-        "names": list(network.nodes),
-        "links": [
-            {"source": start, "target": end, "latency": link.latency, "bandwidth": link.bandwidth}
-            | (
-                {}
-                if (back := network.links[end][start]) == link
-                else {"latency_back": back.latency, "bandwidth_back": back.bandwidth}
-            )
-            for start, end, link in network.edges()
-        ],
-    }
-    if draw:
-        from netsim.report.network_figure import network_figure
-        from netsim.report.style import drawing, save
-
-        with staged(draw.parent) as stage, drawing():
-            save(network_figure(describe_network(network)), stage / draw.name)
-    if as_json:
-        print(json.dumps(plain(record), indent=2))
-    else:
-        terminal.show_topology(record, pieces)
 
 
 def report(folder: Path, pdf: bool) -> None:

@@ -90,16 +90,48 @@ def show_choice(choice: Record, reused: int, folder: Path) -> None:
 
 def show_topology(record: Record, pieces: Sequence[Sequence[object]]) -> None:
     counts = [[name, f"{record[name]:,}"] for name in ("nodes", "edges", "components", "sites")]
-    show(Table("", [], counts))
+    show(Table("", [], [["format", record["format"]]] * bool(record["format"]) + counts))
     if len(pieces) > 1:
         rows = [[listing(piece), str(len(piece))] for piece in pieces]
         show(Table("Pieces. To run on the largest, set topology.largest_component = true", ["nodes", "count"], rows))
+    names = ["latency", "bandwidth", "loss", "jitter"]
     rows = [
-        [str(link["source"]), str(link["target"]), spell(link["latency"], "time"), spell(link["bandwidth"], "rate")]
+        [str(link["source"]), str(link["target"]), *(_both_ways(link, name) for name in names)]
         for link in record["links"]
     ]
-    show(Table("Links", ["from", "to", "latency", "bandwidth"], rows, labels=2), 20)
+    show(Table("Links", ["from", "to", *names], rows, labels=2), 20)
+    rows = [
+        [
+            str(node["node"]),
+            *(spell(rate, "rate") if (rate := node[f"bandwidth_{way}"]) else "no limit" for way in ("up", "down")),
+        ]
+        for node in record["node_bandwidths"]
+    ]
+    show(Table("Nodes' own bandwidths", ["node", "sends", "receives"], rows), 20)
+    _show_assumptions(record["assumptions"])
+
+
+def _both_ways(link: Record, name: str) -> str:
+    def words(value: float) -> str:
+        return f"{100 * value:.3g}%" if name == "loss" else spell(value, "rate" if name == "bandwidth" else "time")
+
+    forth, back = words(link[name]), words(link[f"{name}_back" if f"{name}_back" in link else name])
+    return forth if forth == back else f"{forth}, back {back}"
+
+
+def show_data(record: Record) -> None:
+    rows = [["format", record["format"]], ["points", f"{record['n']:,}"], ["d", f"{record['d']:,}"]]
+    rows += [["total weight", f"{record['total_weight']:g}"]] if record["total_weight"] is not None else []
+    show(Table("", [], [row for row in rows if row[1]]))
+    names = ["min", "mean", "max", "deviation"]
+    rows = [[row["column"], *(f"{row[name]:.6g}" for name in names if name in row)] for row in record["summary"]]
+    show(Table("Columns that are clustered", ["column", *names], rows), 30)
+    show(Table("Sites", ["site", "points"], [[name, f"{n:,}"] for name, n in (record["sites"] or {}).items()]), 20)
+    _show_assumptions(record["assumptions"])
+
+
+def _show_assumptions(notes: Sequence[str]) -> None:
     say("")
-    say("Assumptions" if record["assumptions"] else "No assumptions were needed.")
-    for note in record["assumptions"]:
+    say("Assumptions" if notes else "No assumptions were needed.")
+    for note in notes:
         say(f"  - {note}")

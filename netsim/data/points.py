@@ -1,5 +1,6 @@
 """A table of points, and the checks that every source goes through."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,6 +26,7 @@ class DataOptions(TextOptions):
     missing: str = "refuse"
     sheet: str | None = None
     array: str | None = None
+    format: str | None = None
 
 
 @dataclass
@@ -42,6 +44,7 @@ class PointSet:
     rows: Array | None = None
     count: int = 0
     site_names: list[str] | None = None  # where a site may have no rows
+    format: str | None = None
 
     def __post_init__(self) -> None:
         self.count = self.count or len(self.points)
@@ -139,6 +142,11 @@ def site_names(values: Array) -> Array:
 
 def from_array(values: Any, options: DataOptions, source: str, weights: Any = None, names: Any = None) -> PointSet:
     """An array of numbers. One that is already contiguous float32 or float64 is not copied."""
+    if hasattr(values, "toarray"):  # SciPy's sparse kinds
+        limits.check_table(values.shape[0], math.prod(values.shape[1:]), source, sparse=True)
+        if hasattr(values, "check_format"):
+            values.check_format(full_check=True)  # an index outside the matrix would write outside the array
+        values = values.toarray()
     try:
         array = np.asarray(values)
         masses = None if weights is None else np.ascontiguousarray(weights, np.float64)
@@ -151,7 +159,7 @@ def from_array(values: Any, options: DataOptions, source: str, weights: Any = No
         raise InputError(
             f"{source}: there are {len(array)} points, but weights of shape {masses.shape}. Give one each."
         )
-    limits.check(array.size, limits.VALUES, "values", source, "Use a part of the data.")
+    limits.check_table(len(array), array.shape[1], source, mapped=True)
     if np.ma.is_masked(values):
         array = np.where(np.ma.getmaskarray(values).reshape(array.shape), np.nan, array)
     names = names or default_names(array.shape[1])

@@ -1,56 +1,79 @@
-"""Point files. Nothing is ever unpickled."""
+"""Point files, each read by the format that knows its content. Nothing is ever unpickled."""
 
-import io
-import math
-import re
 import zipfile
 import zlib
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from netsim import limits
-from netsim.data.formats.arff import read_arff
-from netsim.data.points import Array, DataOptions, PointSet, Roles, check_values, from_array, site_names
-from netsim.data.tabular import from_rows
-from netsim.errors import InputError, import_extra, listing, suggestion
-from netsim.files.numbers import find_decimal, parse_number
-from netsim.files.tables import Row, TextTable
-from netsim.files.text import read_bytes, read_text, suffix
+from netsim.data.advice import advise
+from netsim.data.formats import BINARY, FORMATS, TEXT
+from netsim.data.formats.unread import unread_binary, unread_text
+from netsim.data.frames import from_frame
+from netsim.data.points import Array, DataOptions, PointSet
+from netsim.data.source import Source
+from netsim.errors import InputError, listing, suggestion
+from netsim.files.compression import plain_name
+from netsim.files.text import suffix
+
+__all__ = ["file_sites", "from_frame", "match_columns", "read_file", "read_points", "read_site_files"]
+
+# What libraries raise for a file that is damaged.
+_DAMAGE = (
+    OSError,
+    ValueError,
+    EOFError,
+    LookupError,
+    SyntaxError,
+    TypeError,
+    OverflowError,
+    NotImplementedError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def read_points(path: str | Path, **options: Any) -> PointSet:
-    """Read a file by its extension; an unknown one is text. `options` are the scenario's reading settings."""
-    return read_file(Path(path), DataOptions(**options))
+    """Read a file of any of the FORMATS. `options` are the scenario's reading settings."""
+    data = read_file(Path(path), DataOptions(**options))
+    advise(data, str(path), scaled=False)
+    return data
 
 
 def read_file(path: Path, options: DataOptions) -> PointSet:
-    if not path.is_file():
+    if options.format is not None and options.format not in FORMATS:
+        raise InputError(f"data.format: there is no format {options.format!r}. {suggestion(options.format, FORMATS)}")
+    if not (path.is_file() or path.is_dir()):
         raise InputError(f"{path}: there is no such file. Paths are relative to the scenario file.")
-    kind = suffix(path)
-    if kind in (".pkl", ".pickle", ".joblib", ".xls"):
-        raise InputError(f"{path}: {kind} files are not read. Save the table as CSV, .npy, Parquet or .xlsx.")
-    if kind in _BINARY:
-        source = io.BytesIO(read_bytes(path, limits.TABLE_BYTES)) if path.suffix.lower() == ".gz" else path
-        try:
-            return _BINARY[kind](source, options, str(path))
-        except InputError:
-            raise
-        except (OSError, ValueError, EOFError, KeyError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
-            why = "it holds Python objects, or is not a numpy file" if re.search("pickle|object", str(error)) else error
-            raise InputError(f"{path}: cannot be read as {kind}: {why}. Save it again, as plain numbers.") from None
-    notes: list[str] = []
-    text = read_text(path, limits.TABLE_BYTES, notes, options.encoding, "data")
-    if kind == ".arff":
-        data = read_arff(text, options, str(path))
-    else:
-        table = TextTable(text, path, options, "data")
-        data = from_rows(table, options, str(path), table.decimal())
-    data.notes[:0] = notes
+    source = Source(path, options)
+    name = options.format or _recognise(source)
+    try:
+        data = FORMATS[name].read(source)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        why = (
+            "it holds Python objects" if "pickle" in str(error) or "Python objects" in str(error) else str(error)[:200]
+        )
+        raise InputError(f"{path}: cannot be read as {name}: {why}. Save it again, as plain numbers.") from None
+    if not len(data.points) and name == "table" and suffix(path)[1:] in FORMATS:
+        raise InputError(f"{path}: its content is not what its name says, and holds no points. Save it again.")
+    data.notes[:0], data.format = source.notes, name
     return data
+
+
+def _recognise(source: Source) -> str:
+    for formats, unread in ((BINARY, unread_binary), (TEXT, unread_text)):
+        if found := next((name for name, known in formats.items() if known.recognises(source)), None):
+            return found
+        if known := unread(source):
+            raise InputError(
+                f"{source.path}: this looks like {known}, which is not read. These are: {', '.join(FORMATS)}. Save it "
+                "as one of those; or if it is one, set data.format."
+            )
+    return "table"
 
 
 def read_site_files(paths: Sequence[Path], options: DataOptions) -> PointSet:
@@ -70,11 +93,12 @@ def read_site_files(paths: Sequence[Path], options: DataOptions) -> PointSet:
         np.concatenate([start + part.places() for start, part in zip(starts, parts, strict=False)]),
         int(starts[-1]),
         names,
+        parts[0].format,
     )
 
 
 def file_sites(paths: Sequence[Path]) -> list[str]:
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    stems = [Path(plain_name(path)).stem for path in paths]
     return stems if len(set(stems)) == len(stems) else [f"file {index}" for index in range(len(paths))]
 
 
@@ -87,114 +111,3 @@ def match_columns(part: PointSet, path: Path, columns: list[str], weighted: bool
             f"({listing(columns)}). Give every file the same, or set data.columns."
         )
     return part.points if found == wanted else part.points[:, [found.index(name) for name in wanted]]
-
-
-def from_frame(frame: Any, options: DataOptions, source: str, weights: Any = None) -> PointSet:
-    """A pandas table."""
-    names, notes = [str(name) for name in frame.columns], list[str]()
-    roles = Roles.choose(names, options, source)
-    kinds = [getattr(dtype, "kind", "O") for dtype in frame.dtypes]
-    if options.columns is None:
-        roles.leave_out({i for i, kind in enumerate(kinds) if kind not in "fiub"}, "text columns", names, source, notes)
-
-    def numbers(index: int) -> Any:
-        try:
-            return frame.iloc[:, index].to_numpy(np.float64, na_value=np.nan)
-        except (TypeError, ValueError):
-            raise InputError(f"{source}: column {names[index]!r} is not numeric. Choose another.") from None
-
-    points = np.empty((len(frame), len(roles.coordinates)))
-    for position, index in enumerate(roles.coordinates):
-        points[:, position] = numbers(index)
-    data = PointSet(points, [names[index] for index in roles.coordinates], notes=notes)
-    if roles.weight is not None or weights is not None:
-        data.weights = np.ascontiguousarray(weights if roles.weight is None else numbers(roles.weight), np.float64)
-        if data.weights.shape != (len(frame),):
-            raise InputError(f"{source}: there are {len(frame)} points. Give one weight for each.")
-    if roles.site is not None and kinds[roles.site] in "fiu":
-        data.sites = site_names(numbers(roles.site))
-    elif roles.site is not None:
-        column = frame.iloc[:, roles.site]
-        data.sites = np.where(column.isna(), "", column.astype(str).to_numpy(object))
-    return check_values(data, options.missing, source, lambda row: f"row {row} (counting from 0)")
-
-
-def _from_stored(array: Any, options: DataOptions, place: str, weights: Any = None) -> PointSet:
-    if getattr(array, "dtype", np.dtype(float)).names:
-        import pandas as pd
-
-        return from_frame(pd.DataFrame(np.asarray(array)), options, place, weights)
-    return from_array(array, options, place, weights)
-
-
-def _read_npy(source: Any, options: DataOptions, place: str) -> PointSet:
-    array = np.load(source, mmap_mode="r" if isinstance(source, Path) else None, allow_pickle=False)
-    return _from_stored(array, options, place)
-
-
-def _read_npz(source: Any, options: DataOptions, place: str) -> PointSet:
-    with zipfile.ZipFile(source) as archive:
-        members = {Path(info.filename).stem: info for info in archive.infolist()}
-        others = [name for name in members if name != "weights"]
-        name = options.array or ("points" if "points" in members else others[0] if len(others) == 1 else None)
-        if name not in members:
-            raise InputError(f"{place}: set data.array to the array that holds the points. {suggestion(name, members)}")
-
-        def load(key: str) -> Any:
-            with archive.open(members[key]) as file:
-                old = np.lib.format.read_magic(file) == (1, 0)
-                shape = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)[0]
-                limits.check(math.prod(shape), limits.VALUES, "values", place, "Use a part of the data.")
-                file.seek(0)
-                return np.lib.format.read_array(file, allow_pickle=False)
-
-        weighted = "weights" in members and name != "weights" and options.weight_column is None
-        data = _from_stored(load(name), options, place, load("weights") if weighted else None)
-    if weighted:
-        data.notes.append(f"{place}: the array 'weights' was used as the points' weights.")
-    return data
-
-
-def _read_parquet(source: Any, options: DataOptions, place: str) -> PointSet:
-    file = import_extra("pyarrow.parquet", "parquet").ParquetFile(source)
-    limits.check(file.metadata.num_rows * file.metadata.num_columns, limits.VALUES, "values", place, "Use a part.")
-    return from_frame(file.read().to_pandas(), options, place)
-
-
-def _read_excel(source: Any, options: DataOptions, place: str) -> PointSet:
-    book = import_extra("openpyxl", "excel").load_workbook(source, read_only=True, data_only=True)
-    try:
-        name = options.sheet or book.sheetnames[0]
-        if name not in book.sheetnames:
-            raise InputError(f"{place}: data.sheet: there is no sheet {name!r}. {suggestion(name, book.sheetnames)}")
-        book[name].reset_dimensions()  # some programs record a wrong size, which would cut the table short
-        rows: list[Row] = []
-        texts: list[Row] = []
-        for line, values in enumerate(islice(book[name].values, options.skip_rows, None), options.skip_rows + 1):
-            cells = ["" if value is None else str(value) for value in values]
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                rows.append((line, cells))
-                texts.append((line, [value for value in values if isinstance(value, str)]))
-        # Numbers kept as text may have decimal commas; true numbers never do.
-        if (options.decimal or find_decimal(texts, "\t", place, "data.decimal")) == ",":
-            for (_, cells), (_, typed) in zip(rows, texts, strict=True):
-                cells[:] = [_with_point(cell) if cell in typed else cell for cell in cells]
-        data = from_rows(rows, options, place)
-        if len(book.sheetnames) > 1 and not options.sheet:
-            data.notes.append(f"{place}: only the first sheet, {name!r}, was read; see data.sheet.")
-        return data
-    finally:
-        book.close()
-
-
-def _with_point(cell: str) -> str:
-    number = parse_number(cell, ",")
-    return cell if number is None else repr(number).removesuffix(".0")
-
-
-_BINARY = {
-    ".npy": _read_npy, ".npz": _read_npz, ".parquet": _read_parquet, ".pq": _read_parquet,
-    ".xlsx": _read_excel, ".xlsm": _read_excel,
-}  # fmt: skip

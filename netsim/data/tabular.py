@@ -1,35 +1,45 @@
-"""From rows of text cells to points: the title, the header, and which columns hold numbers."""
+"""From rows of text cells to points: which columns hold numbers, and which rows are data."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import numpy as np
 
-from netsim.data.points import Array, DataOptions, PointSet, Roles, check_values, default_names
+from netsim import limits
+from netsim.data import totals
+from netsim.data.headers import Hints, split_header
+from netsim.data.points import Array, DataOptions, PointSet, Roles, check_values
 from netsim.errors import InputError
-from netsim.files.numbers import MISSING, is_number, is_text, parse_number
+from netsim.files.numbers import MISSING, parse_number
 from netsim.files.tables import Row
 
 _HEAD_ROWS = 200
 _CHUNK_CELLS = 500_000
-_TOTALS = ("total", "sum", "grand total", "gesamt")
+_MOST_PADDING = 20  # missing cells at rows' ends, for each that is there, once they are more than a chunk
 
 
 def from_rows(
-    rows: Iterable[Row], options: DataOptions, source: str, decimal: str = ".", names: list[str] | None = None
+    rows: Iterable[Row],
+    options: DataOptions,
+    source: str,
+    decimal: str = ".",
+    names: list[str] | None = None,
+    count: int = 0,
+    hints: Hints | None = None,
 ) -> PointSet:
-    """`names` is the header, where the format keeps it apart from the rows."""
+    """`names` is the header, where the format keeps it apart from the rows. `count` is about how many those are."""
     notes: list[str] = []
     stream: Iterator[Row] = iter(rows)
     head = list(islice(stream, _HEAD_ROWS))
     if names is None:
-        head, names = _split_header(head, options, source, notes)
+        limits.check_table(1, max((len(cells) for _, cells in head), default=0), source)
+        head, names = split_header(head, options, source, notes, hints or Hints())
+    limits.check_table(count, len(names), source)
     roles = Roles.choose(names, options, source)
     if options.columns is None and names[0].lower() in ("", "unnamed: 0", "#"):
         roles.leave_out({0}, "unnamed row numbers", names, source, notes)
     columns = {index: _Column(decimal) for index in [*roles.coordinates, roles.weight] if index is not None}
-    lines, sites, last = [], [], [""]
+    lines, sites, last, given, padded = [], [], list[Row](), 0, 0
     stream = chain(head, stream)
     while chunk := list(islice(stream, _CHUNK_CELLS // len(names) + 1)):
         for line, cells in chunk:
@@ -38,9 +48,14 @@ def from_rows(
                     f"{source}, line {line}: {len(cells)} cells, where the table has {len(names)} columns. "
                     "Correct the row, or set data.delimiter or data.skip_rows."
                 )
+            given, padded = given + len(cells), padded + len(names) - len(cells)
+            if padded > max(_MOST_PADDING * given, 10 * _CHUNK_CELLS):
+                raise InputError(
+                    f"{source}, line {line}: most rows lack most of the {len(names):,} columns. Correct them."
+                )
             cells += [""] * (len(names) - len(cells))
         lines.append(np.array([line for line, _ in chunk]))
-        last = chunk[-1][1]
+        last = [*last, *chunk[-totals.MOST_ROWS :]][-totals.MOST_ROWS :]
         by_column = list(zip(*(cells for _, cells in chunk), strict=True))
         for index, column in columns.items():
             column.extend(by_column[index], lines[-1])
@@ -52,16 +67,21 @@ def from_rows(
         roles.leave_out(texts, "text columns", names, source, notes)
         empty = {index for index, column in columns.items() if not column.numbers and not column.texts}
         roles.leave_out(empty, "empty columns", names, source, notes)
-    for index, column in columns.items():
-        if index in (*roles.coordinates, roles.weight) and (first := column.first_text):
-            raise InputError(
-                f"{source}, line {first[0]}, column {names[index]!r}: {first[1][:40]!r} is not a number. "
-                "Correct it, name the column in data.drop, or set data.decimal or data.header."
-            )
     numbers = np.concatenate(lines or [np.zeros(0, int)])
     points = np.empty((len(numbers), len(roles.coordinates)))
     for position, index in enumerate(roles.coordinates):
         points[:, position] = columns[index].values()
+    kept = len(points) - totals.count_totals(points, last, source, notes)
+    for index, column in columns.items():
+        if (
+            (first := column.first_text)
+            and index in (*roles.coordinates, roles.weight)
+            and first[0] <= numbers[kept - 1]
+        ):
+            raise InputError(
+                f"{source}, line {first[0]}, column {names[index]!r}: {first[1][:40]!r} is not a number. "
+                "Correct it, name the column in data.drop, or set data.decimal or data.header."
+            )
     data = PointSet(
         points,
         [names[index] for index in roles.coordinates],
@@ -69,12 +89,8 @@ def from_rows(
         None if roles.site is None else np.array(sites, object),
         notes,
     )
-    if len(points) > 2 and points[-1].any() and np.allclose(points[-1], np.nansum(points[:-1], axis=0), 1e-6, 0):
-        if any(cell.strip().lower().startswith(_TOTALS) for cell in last):
-            notes.append(f"{source}: line {numbers[-1]} holds the columns' totals, and was left out.")
-            data.keep(np.arange(len(points) - 1))
-        else:
-            notes.append(f"{source}: line {numbers[-1]} equals the sum of the rows above. If it is a total, remove it.")
+    if kept < len(points):
+        data.keep(np.arange(kept))
     return check_values(data, options.missing, source, lambda row: f"line {numbers[row]}")
 
 
@@ -113,73 +129,3 @@ class _Column:
 
     def values(self) -> Array:
         return np.concatenate(self.parts)
-
-
-def _split_header(head: list[Row], options: DataOptions, source: str, notes: list[str]) -> tuple[list[Row], list[str]]:
-    """The rows of data, and the columns' names."""
-    if not head:
-        raise InputError(f"{source}: there are no rows. Check the file, and data.skip_rows.")
-    body = [cells for _, cells in head[len(head) // 2 :]]
-    width = Counter([len(cells) for _, cells in head if any(map(is_number, cells))] + [len(body[-1])]).most_common(1)[
-        0
-    ][0]
-    numeric = [
-        index
-        for index in range(max(map(len, body)))
-        if sum(is_number(cells[index]) - is_text(cells[index]) for cells in body if index < len(cells)) > 0
-    ]
-
-    def under_numbers(cells: list[str]) -> list[str]:
-        return [cells[index] for index in numeric if index < len(cells)]
-
-    def is_words(cells: list[str]) -> bool:
-        """A title or a header: no number where the data has them, or too short for data and not all numbers."""
-        short = len(cells) < width and is_text(cells[0]) and (0 in numeric or len(cells) == 1)
-        seen = under_numbers(cells)
-        return short or (any(map(is_text, seen)) and not any(map(is_number, seen)))
-
-    start = next((index for index, (_, cells) in enumerate(head) if not is_words(cells)), len(head))
-    if not numeric:
-        start = int(options.header is not False)
-    titles = [index for index in range(start) if len(head[index][1]) >= width]
-    at = titles[-1] if titles else None
-    if options.header and at is None:
-        at = min(start, len(head) - 1)
-    elif options.header is False:
-        start, at = (start if at is None else at), None
-    elif options.header is None and at is None and start < len(head):
-        _refuse_doubtful(head[start:], under_numbers(head[start][1]), source)
-        if start and len(head[start - 1][1]) == 1 and width == 2 and _could_be_decimals(head[start:], options):
-            raise InputError(
-                f"{source}, line {head[start][0]}: this may be two columns, or one with decimal commas. "
-                'Set data.delimiter = "," for two, or ";" for one.'
-            )
-    first = start if at is None else max(start, at + 1)
-    if skipped := [str(line) for index, (line, _) in enumerate(head[:first]) if index != at]:
-        notes.append(f"{source}: line {', '.join(skipped)} was read as a title, not as data.")
-    if at is not None:
-        names = [cell.strip() for cell in head[at][1]]
-        return head[first:], [name or ("" if index == 0 else f"x{index}") for index, name in enumerate(names)]
-    return head[first:], default_names(width)
-
-
-def _could_be_decimals(rows: list[Row], options: DataOptions) -> bool:
-    return options.delimiter is None and all(cell.lstrip("-").isdecimal() for _, cells in rows for cell in cells)
-
-
-def _refuse_doubtful(rows: list[Row], cells: list[str], source: str) -> None:
-    """A first row of both words and numbers, or one that counts upward alone, may be a header or may be data."""
-
-    def counts_up(row: list[str]) -> bool:
-        whole = [int(cell) for cell in row if cell.strip().isdecimal() and len(cell) < 9]
-        return len(whole) > 1 and len(whole) >= len(cells) and whole == list(range(whole[0], whole[0] + len(whole)))
-
-    line, first = rows[0]
-    fractional = any(is_number(cell) and not cell.strip().lstrip("-").isdecimal() for _, row in rows for cell in row)
-    numbered = counts_up(first) and not any(counts_up(row) for _, row in rows[1:])
-    start = int(next(cell for cell in first if cell.strip().isdecimal())) if numbered else -1
-    # pandas numbers unnamed columns from 0, and yearly tables are headed by years.
-    if any(map(is_text, cells)) or (start == 0 and (fractional or len(cells) > 3)) or (1900 < start < 2100):
-        raise InputError(
-            f"{source}, line {line}: {first[:6]} may be a header or may be data. Set data.header = true or false."
-        )

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets spell them, with either decimal mark."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from netsim.errors import InputError
 
@@ -56,3 +56,9 @@ def find_decimal(rows: Iterable[tuple[int, list[str]]], delimiter: str, place: s
             f'Set {setting} = "." or ",".'
         )
     return usual
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether these are whole numbers, each one more than the last."""
+    whole = [int(cell) for cell in cells if cell.strip().isdecimal() and len(cell) < 19]
+    return len(whole) == len(cells) > 0 and whole == list(range(whole[0], whole[0] + len(whole)))

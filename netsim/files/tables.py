@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from netsim.errors import InputError
@@ -28,6 +28,23 @@ class TextOptions:
     decimal: str | None = None
     header: bool | None = None
     skip_rows: int = 0
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, stripped."""
+    number, seen = 1, 0
+    for match in re.finditer(r"\S.*", text):
+        number, seen = number + text.count("\n", seen, match.start()), match.start()
+        yield number, match[0].rstrip()
+
+
+def comments_note(count: int, place: str = "") -> list[str]:
+    return [f"{place and f'{place}: '}{count:,} comment{'s were' if count > 1 else ' was'} passed over."] * bool(count)
+
+
+def _comment(delimiter: str) -> re.Pattern[str]:
+    """ "#N/A,1,2" and "#,x,y" are rows, not comments."""
+    return re.compile(r"\s*(#(?!N/A)|%)" if delimiter == " " else rf"[#%](\s|[^{re.escape(delimiter)}]*$)")
 
 
 class TextTable:
@@ -56,11 +73,29 @@ class TextTable:
             if cells:
                 yield number, cells
 
+    def comments_above(self) -> list[str]:
+        """The comments before the first row, without their marks."""
+        lines, comment = (line for line in self._lines() if line.strip()), _comment(self.delimiter)
+        return [line.strip().lstrip("#%").strip() for line in takewhile(comment.match, lines)]
+
+    def commented_header(self) -> list[str]:
+        """The cells of the last of those, which is where numpy and others put the columns' names."""
+        last = [comment for comment in self.comments_above() if comment.strip("-= ")][-1:]
+        for line in last:
+            delimiter = next((mark for mark in (self.delimiter.strip(" "), "\t", ",") if mark and mark in line), None)
+            return [cell.strip().strip('"') for cell in line.split(delimiter)]
+        return []
+
+    def count_comments(self) -> int:
+        comment = _comment(self.delimiter)
+        return sum(bool(comment.match(line)) for line in self._lines()) if re.search("[#%]", self.text) else 0
+
+    def _lines(self) -> Iterator[str]:
+        return islice((match[0] for match in re.finditer(r".*\n|.+", self.text)), self.skipped, None)
+
     def _cells(self, delimiter: str) -> Iterator[Row]:
-        lines = islice((match[0] for match in re.finditer(r".*\n|.+", self.text)), self.skipped, None)
-        # "#N/A,1,2" and "#,x,y" are rows, not comments.
-        comment = re.compile(r"\s*(#(?!N/A)|%)" if delimiter == " " else rf"[#%](\s|[^{re.escape(delimiter)}]*$)")
-        kept = ("\n" if comment.match(line) else line for line in lines)
+        comment = _comment(delimiter)
+        kept = ("\n" if comment.match(line) else line for line in self._lines())
         if delimiter == " ":
             for number, line in enumerate(kept, self.skipped + 1):
                 yield number, [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()

@@ -1,15 +1,14 @@
-"""From a file to text: the one place that unzips and decodes."""
+"""From a file to text: the one place that decodes."""
 
 import codecs
-import gzip
 import json
 import re
-import zlib
 from pathlib import Path
 from typing import Any
 
 from netsim import limits
 from netsim.errors import InputError
+from netsim.files.compression import plain_name, read_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -19,38 +18,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CHUNK = 1 << 22
+_STRINGS = r""""{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"*|'{3}(?:[^']|'(?!''))*+'*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
+_STRUCTURE = re.compile(rf"[\[\]{{}}.,=\n]|{_STRINGS}|#.*")
 
 
 def suffix(path: Path) -> str:
-    """The extension in lower case, looking through `.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's contents, unzipped if gzipped."""
-    try:
-        with path.open("rb") as file:
-            if file.peek(2)[:2] != b"\x1f\x8b":
-                limits.check(path.stat().st_size, limit, "bytes", str(path), "Use a smaller file.")
-                return file.read(limit)
-            # The stated size of a gzip stream cannot be trusted, so measure it first and keep nothing.
-            with gzip.open(file) as stream:
-                size = 0
-                while chunk := stream.read(_CHUNK):
-                    size += len(chunk)
-                    limits.check(size, limit, "unzipped bytes", str(path), "Use a smaller file.")
-                stream.seek(0)
-                return stream.read()
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path}: the gzip stream is damaged ({error}). Compress or download it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    """The extension in lower case, looking through a compressor's."""
+    return Path(plain_name(path).lower()).suffix
 
 
 def read_text(path: Path, limit: int, notes: list[str], encoding: str | None = None, section: str = "") -> str:
     """Decode by byte-order mark, else as given or declared, else as UTF-8, else as Windows-1252 with a note."""
-    raw = read_bytes(path, limit)
+    return decode_text(read_bytes(path, limit), path, notes, encoding, section)
+
+
+def decode_text(raw: bytes, path: Path, notes: list[str], encoding: str | None, section: str) -> str:
     cure = "Save it as UTF-8" + (f", or set {section}.encoding." if section else ".")
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding) or _evident(raw)
     try:
@@ -79,11 +61,17 @@ def _evident(raw: bytes) -> str | None:
 
 
 def check_nesting(text: str, place: str) -> None:
-    """Refuse JSON or TOML whose brackets nest deeply, before a recursive parser meets them."""
-    depth = 0
-    for token in re.finditer(r"""[\[\]{}]|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""", text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
-        limits.check(depth, limits.NESTING, "levels of nesting", place, "Flatten the file.")
+    """Refuse JSON or TOML that nests deeply, by brackets or by a dotted key, before a parser meets it."""
+    depth = dots = 0
+    for token in _STRUCTURE.finditer(text):
+        mark = token[0][0]
+        depth += (mark in "[{") - (mark in "]}")
+        dots = dots + 1 if mark == "." else dots if mark in "\"'" else 0
+        if max(depth, dots) > limits.NESTING:
+            line = text.count("\n", 0, token.start()) + 1
+            limits.check(
+                max(depth, dots), limits.NESTING, "levels of nesting", f"{place}, line {line}", "Flatten the file."
+            )
 
 
 def parse_json(text: str, place: str) -> Any:

@@ -13,6 +13,7 @@ from netsim.clustering.distance import Array, assign
 from netsim.clustering.quality import Judge
 from netsim.clustering.seeding import spread_rows
 from netsim.data import load_builtin
+from netsim.data.advice import advise
 from netsim.data.grid import Grid, check_range
 from netsim.data.partitions import by_label, partition
 from netsim.data.points import DataOptions, PointSet, column_ranges, from_array, scale_columns
@@ -123,12 +124,15 @@ def options_of(data: Data) -> DataOptions:
 
 def load(data: Data) -> PointSet:
     options = options_of(data)
-    if data.file is not None:
-        return read_file(Path(data.file), options)
-    if data.files is not None:
-        return read_site_files([Path(path) for path in data.files], options)
     if data.builtin is not None:
         sizes: dict[str, Any] = {key: getattr(data, key) for key in SYNTHETIC_KEYS if getattr(data, key) is not None}
         return from_array(load_builtin(data.builtin, **sizes), options, data.builtin)
-    convert = from_frame if hasattr(data.points, "iloc") else from_array
-    return convert(data.points, options, "data.points", data.weights)
+    if data.file is not None:
+        loaded = read_file(Path(data.file), options)
+    elif data.files is not None:
+        loaded = read_site_files([Path(path) for path in data.files], options)
+    else:
+        convert = from_frame if hasattr(data.points, "iloc") else from_array
+        loaded = convert(data.points, options, "data.points", data.weights)
+    advise(loaded, data.file or ("data.files" if data.files else "data.points"), data.scale != "none")
+    return loaded

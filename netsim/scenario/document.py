@@ -69,7 +69,11 @@ class Document:
                 raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, known)}")
         notes: list[str] = []
         text = read_text(path, limits.SCENARIO_BYTES, notes)
-        return cls(tidy(_parse(text, str(path))), str(path), path.absolute().parent, True, tuple(notes))
+        tables = _parse(text, str(path))
+        try:
+            return cls(tidy(tables), str(path), path.absolute().parent, True, tuple(notes))
+        except InputError as error:
+            raise InputError(str(error).replace("the scenario", str(path), 1)) from None
 
     def assign(self, assignment: str) -> "Document":
         """Apply `key=value` from the command line. A value that is not TOML is text."""
@@ -117,6 +121,8 @@ class Document:
                 document = document.with_key(f"{key}.{name}", part)
             return document
         *parents, last = (part.strip("\"'") for part in re.findall(r'"[^"]*"|[^.]+', key) or [key])
+        limits.check(len(parents), limits.NESTING, "levels of nesting", f"{self.name}: {key[:40]}...", "Flatten it.")
+        _check_depth(value, key)
         tables = table = dict(self.tables)
         for parent in parents:
             if not isinstance(table.get(parent, {}), Mapping):
@@ -175,6 +181,8 @@ def tidy(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
                 raise InputError(f"the scenario has the key {key!r} twice, in different letter cases. Remove one.")
             if part is not None:
                 untouched = key == "settings" or (key in _OBJECTS and not keep_case)
+                if key in ("settings", "inputs"):
+                    _check_depth(part, key)
                 table[key] = part if untouched else tidy(part, key in _USERS_KEYS and not keep_case, depth + 1)
         return table
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim == 1):
@@ -182,6 +190,15 @@ def tidy(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
             limits.check(len(value), limits.SWEEP_RUNS, "values", "the scenario", "Use fewer.")
         return [tidy(part, False, depth + 1) for part in value]
     return value.item() if isinstance(value, np.generic) else os.fspath(value) if isinstance(value, Path) else value
+
+
+def _check_depth(value: Any, key: str) -> None:
+    """Of the user's own tables, which are passed on as they are."""
+    level, depth = [value], 0
+    while level := list({id(part): part for part in level if isinstance(part, dict | list | tuple)}.values()):
+        depth += 1
+        limits.check(depth, limits.NESTING, "levels of nesting", f"the scenario: {key}", "Flatten it.")
+        level = [inner for part in level for inner in (part.values() if isinstance(part, dict) else part)]
 
 
 def flatten(table: Any, prefix: str = "") -> Tables:

@@ -13,6 +13,7 @@ import numpy as np
 from netsim.clustering import Coreset
 from netsim.clustering.distance import Array
 from netsim.clustering.estimate import estimated_distortion
+from netsim.data.advice import advise
 from netsim.data.grid import Frame, Grid
 from netsim.data.partitions import match_sites
 from netsim.data.points import PointSet
@@ -152,6 +153,7 @@ def _read_own_file(own: _Own, name: Hashable, files: list[Path], data: Data) -> 
     for index, label in enumerate(names):
         if own.layout.sites[owners[label]] == name:
             own.points, own.file = weighty(read_file(files[index], options_of(data))), index
+            advise(own.points, str(files[index]), data.scale != "none")
 
 
 def _unreal(plan: Plan, layout: Layout) -> list[str]:

@@ -30,7 +30,7 @@ def _writer(kind: Kind) -> PlainSerializer:
 def _unit(kind: Kind) -> BeforeValidator:
     def check(value: Any) -> Any:
         if not isinstance(value, str) or not unit_factor(value, kind):
-            raise ValueError(f"{value!r} is not a unit of {kind}. Write it like {BASE_UNITS[kind]!r}.")
+            raise ValueError(f"{value!r} is not a unit of {kind}. Write it like {BASE_UNITS[kind] or '%'!r}.")
         return value
 
     return BeforeValidator(check)
@@ -147,7 +147,14 @@ class Topology(TextFile):
     kind: str | None = None
     """A generator. Give one of `kind`, `file`, `topohub`, `edges` and `graph`; with none, a star."""
     file: str | None = None
-    """GML, GraphML, node-link JSON, an edge list or CSV, gzipped or not; or the name of a bundled file."""
+    """A file of any format that is read, compressed or not; or the name of a bundled file."""
+    format: (
+        Literal[
+            "gml", "graphml", "gexf", "json", "dot", "sndlib", "caida", "adjlist", "edgelist", "matrix", "adjacency"
+        ]
+        | None
+    ) = None
+    """The file's format. By default its content tells."""
     topohub: str | None = None
     """A TopoHub network, such as "topozoo/Abilene". Needs the `topohub` extra."""
     edges: list[Annotated[Edge, BeforeValidator(_edge_table)]] | None = None
@@ -215,11 +222,23 @@ class Topology(TextFile):
     nodes: dict[Name, NodeChange] = {}
     """Changes to single nodes, by name."""
     latency_unit: Annotated[str, _unit("time")] | None = None
-    """The unit of a file's bare latencies."""
+    """The unit of a file's bare latencies, round trips and jitter."""
     bandwidth_unit: Annotated[str, _unit("rate")] | None = None
     """The unit of a file's bare bandwidths."""
     length_unit: Annotated[str, _unit("length")] | None = None
     """The unit of a file's bare lengths."""
+    loss_unit: Annotated[str, _unit("number")] | None = None
+    """The unit of a file's bare losses: "%", as in Mininet. By default they are shares."""
+    round_trip: bool | None = None
+    """Whether a file's latencies are round trips, to be halved."""
+    source_column: Name | None = None
+    """An edge list's column of one end, by name or by position from 0. By default the header tells."""
+    target_column: Name | None = None
+    """And of the other end."""
+    latency_column: Name | None = None
+    """And of the latency."""
+    bandwidth_column: Name | None = None
+    """And of the bandwidth."""
     coordinates: Literal["auto", "degrees", "plane"] = "auto"
     """Whether nodes' coordinates are longitude and latitude, or only for drawing."""
     header_row: bool | None = None
@@ -230,11 +249,31 @@ class Data(TextFile):
     builtin: str | None = None
     """A built-in set. Give one of `builtin`, `file`, `files` and `points`."""
     file: str | None = None
-    """CSV, TSV or white-space text, ARFF, .npy or .npz, gzipped or not; with extras, Parquet or .xlsx."""
+    """A file of any format that is read, compressed or not; or a folder of Parquet parts."""
+    format: (
+        Literal[
+            "npy",
+            "npz",
+            "sparse",
+            "parquet",
+            "xlsx",
+            "hdf5",
+            "fvecs",
+            "bvecs",
+            "ivecs",
+            "arff",
+            "matrix-market",
+            "libsvm",
+            "json",
+            "table",
+        ]
+        | None
+    ) = None
+    """The file's format. By default its content tells."""
     files: list[str] | None = Field(None, min_length=1)
     """One file for each site. An entry may be a pattern, such as "sites/*.csv"."""
     points: Any = Field(None, exclude=True)
-    """From Python only: an array or a pandas table."""
+    """From Python only: an array, a SciPy sparse matrix, or a pandas table or series."""
     weights: Any = Field(None, exclude=True)
     """From Python only: a weight for each of `points`."""
     partition: str | None = None
@@ -264,9 +303,9 @@ class Data(TextFile):
     header: bool | None = None
     """Whether a table starts with column names. By default it is worked out."""
     sheet: str | None = None
-    """The Excel sheet. By default the first."""
+    """The Excel sheet. By default the first visible one."""
     array: str | None = None
-    """The array in an .npz file. By default "points", or the only one."""
+    """The array in an .npz or HDF5 file. By default "points", or the only one."""
 
 
 class ProtocolKeys(Section):

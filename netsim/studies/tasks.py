@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import tempfile
 import threading
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.data.formats.parquet import parts_of
 from netsim.engine.ledger import Record
 from netsim.errors import InputError, RunError
 from netsim.scenario.datasets import Dataset
@@ -76,11 +78,13 @@ class TaskMaker:
 
         def identify(path: str) -> str:
             if path not in self.modules:
-                self.modules[path] = (
-                    [str(file) for file in source_files(Path(path))] if path.endswith(".py") else [path]
-                )
+                found = parts_of(Path(path)) if Path(path).is_dir() else [Path(path)]
+                self.modules[path] = list(map(str, source_files(Path(path)) if path.endswith(".py") else found))
             used.extend(self.modules[path])
-            return " ".join(f"{Path(file).name} {self._digest(file)}" for file in self.modules[path])
+            names = (os.path.relpath(file, Path(path).parent) for file in self.modules[path])
+            return " ".join(
+                f"{name} {self._digest(file)}" for name, file in zip(names, self.modules[path], strict=True)
+            )
 
         scenario, tables = plan.scenario, move_files(plan, identify).tables()
         del tables["report"], tables["trace"]
@@ -114,6 +118,8 @@ def _hash(value: Any) -> str:
         if hasattr(part, "adj"):
             nodes, edges = list(part.nodes(data=True)), list(part.edges(data=True))
             return [type(part).__name__, part.graph, sorted(map(repr, nodes)), sorted(map(repr, edges))]
+        if hasattr(part, "tocoo"):
+            return [part.shape, *map(contents, (*part.tocoo().coords, part.tocoo().data))]
         if hasattr(part, "to_csv"):
             return part.to_csv()
         if isinstance(part, np.ndarray) and not part.dtype.hasobject:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -10,17 +11,29 @@ from netsim.errors import InputError, listing
 from netsim.topology.links import LINK_KINDS, link_value
 from netsim.topology.listing import Attributes, Listing, ReadOptions
 from netsim.topology.nodes import NodeSpec, great_circle
-from netsim.topology.units import BASE_UNITS, is_bare, quantity, unit_factor
+from netsim.topology.speeds import mentions_speed, speed_of
+from netsim.topology.units import BASE_UNITS, Kind, is_bare, quantity, unit_factor
 
 FIBRE_SPEED = 299_792.458 / 1.468  # km/s: light in single-mode fibre, whose group index is about 1.468
 SHORTEST_LINK = 1.0  # km: what a link of length zero is taken to be, since its ends share a town, not a socket
+_SAME_PLACE = 0.001  # km: no more than the rounding of coordinates
 
-_KINDS = {**LINK_KINDS, "length": "length"}
+_KINDS: dict[str, Kind] = {**LINK_KINDS, "length": "length", "rtt": "time"}
 _ALIASES = {
     "delay": "latency", "capacity": "bandwidth", "bw": "bandwidth", "speed": "bandwidth",
     "dist": "length", "distance": "length",
 }  # fmt: skip
-_NAME = re.compile(rf"({'|'.join(sorted([*_KINDS, *_ALIASES], key=len, reverse=True))})[\s_(\[-]*(.*?)[)\]]?", re.I)
+# These count in files alone. On a networkx graph they may be the user's own, and mean something else.
+_FILE_ALIASES = {
+    "rtt": "rtt", "ping": "rtt", "roundtrip": "rtt", "round_trip": "rtt", "round_trip_time": "rtt", "rate": "bandwidth",
+    "throughput": "bandwidth", "packet_loss": "loss", "packetloss": "loss", "one_way_delay": "latency",
+}  # fmt: skip
+_WORDS = "|".join(
+    word.replace("_", r"[\s_-]") for word in sorted([*_KINDS, *_ALIASES, *_FILE_ALIASES], key=len, reverse=True)
+)
+_TYPICAL = r"avg|average|mean|median|p50"
+_NAME = re.compile(rf"((?:{_TYPICAL})[\s_]?)?({_WORDS})([\s_](?:{_TYPICAL}))?[\s_(\[-]*(.*?)[)\]]?", re.I)
+_LABELS = ("linklabel", "label")
 _ZOO = ("linkspeedraw", "linkspeed", "linkspeedunits")
 _NOTES = {
     "length": "{} links took their latency from their length, at the speed of light in fibre.",
@@ -29,6 +42,13 @@ _NOTES = {
     "instant": "{} links state a latency of zero.",
     "bare latency": "{} latencies have no unit, and were read as seconds; see topology.latency_unit.",
     "bare bandwidth": "{} bandwidths have no unit, and were read as bit/s; see topology.bandwidth_unit.",
+    "bare loss": "{} losses have no unit, and were read as shares, so that 0.5 is 50%. If they are percentages, as in "
+    'Mininet, set topology.loss_unit = "%".',
+    "tc": '{} rates are in "kbps", "mbps" or "gbps", and were read as bits. '
+    'tc means bytes by those: write "MB/s" for that.',
+    "rtt": "{} round trips were halved, to give the latency one way.",
+    "label": '{} links took their bandwidth from their label, such as "OC-192" or "10 Gbps".',
+    "vague label": "{} links have a label that gives no single rate, which was ignored.",
     "bare length": "{} lengths have no unit, and were read as km; see topology.length_unit.",
     "vague": "{} links have a LinkSpeed that is no single rate, which was ignored.",
     "loop": "{} self-loops were dropped.",
@@ -40,13 +60,17 @@ Stated = dict[tuple[Hashable, Hashable], Attributes]
 
 
 @lru_cache(maxsize=1024)
-def meaning_of(name: str) -> tuple[str, str] | None:
-    """The attribute and unit that a name such as `delay_ms` or `Bandwidth (Mbit/s)` stands for."""
+def meaning_of(name: str, in_file: bool = True) -> tuple[str, str] | None:
+    """The attribute and unit that a name such as `delay_ms`, `avg_rtt` or `Bandwidth (Mbit/s)` stands for."""
     match = _NAME.fullmatch(name.strip())
     if not match:
         return None
-    attribute = _ALIASES.get(match[1].lower(), match[1].lower())
-    return (attribute, match[2]) if not match[2] or unit_factor(match[2], _KINDS[attribute]) else None
+    word, unit = re.sub(r"[\s-]", "_", match[2].lower()), match[4]
+    if not in_file and (word in _FILE_ALIASES or match[1] or match[3]):
+        return None
+    attribute = (_ALIASES | _FILE_ALIASES).get(word, word)
+    unit = "" if attribute == "loss" and unit.lower() == "rate" else unit
+    return (attribute, unit) if not unit or unit_factor(unit, _KINDS[attribute]) else None
 
 
 class LinkReader:
@@ -63,6 +87,8 @@ class LinkReader:
         for index, (start, end, given) in enumerate(self.source.links):
             try:
                 if not all(isinstance(node, Hashable) and node in self.nodes for node in (start, end)):
+                    if any(isinstance(node, Hashable) and node in self.source.groups for node in (start, end)):
+                        raise ValueError("an end is a group. Join the link to a node inside it.")
                     raise ValueError("an end is not among the nodes. Add the node, or correct the link.")
                 if start == end:
                     self.counts["loop"] += 1
@@ -71,7 +97,7 @@ class LinkReader:
                 self._find_latency(values, start, end)
             except ValueError as error:
                 raise InputError(f"{self.source.place(index)}: {error}") from None
-            if not self.source.directed and (end, start) in stated:
+            if self.source.directed == (index in self.source.contrary) and (end, start) in stated:
                 start, end = end, start
             if (start, end) in stated:
                 self.counts["parallel"] += 1
@@ -84,45 +110,78 @@ class LinkReader:
                 stated[end, start] = values | back
         self.source.notes += [note.format(self.counts[key]) for key, note in _NOTES.items() if self.counts[key]]
         if self.ignored and self.source.from_file:
-            self.source.notes.append(f"These link attributes were not used: {listing(sorted(self.ignored), 12)}.")
+            self.source.notes.append(f"These link attributes were not used: {listing(sorted(self.ignored), 30)}.")
         return stated
 
     def _values(self, given: Attributes) -> Attributes:
         values: Attributes = {}
-        zoo = {}
+        names: dict[str, str] = {}  # under which each was given
+        zoo, labels = {}, {}
         for name, value in given.items():
             if value is None or (isinstance(value, str) and not value):
                 continue
-            if meaning := meaning_of(str(name)):
+            if meaning := meaning_of(str(name), self.source.from_file):
                 try:
                     values[meaning[0]] = self._value(*meaning, value)
                 except ValueError as error:
                     raise ValueError(f"{name}: {error}") from None
+                self.ignored.update([names[meaning[0]]] if meaning[0] in names else ())
+                names[meaning[0]] = str(name)
             elif str(name).lower() in _ZOO:
                 zoo[str(name).lower()] = value
-            elif name not in ("id", "key"):
+            elif str(name).lower() in _LABELS and self.source.from_file:
+                labels[str(name)] = str(value)[:200]
+            elif name not in ("id", "key", "networkx_key"):
                 self.ignored.add(str(name))
-        if zoo and "bandwidth" not in values:
-            raw, speed, prefix = (zoo.get(name, "") for name in _ZOO)
-            try:
-                values["bandwidth"] = quantity(raw or f"{speed} {prefix or '?'}bit/s", "rate")
-            except ValueError:
-                self.counts["vague"] += 1
+        if self.options.round_trip and "latency" in values and "rtt" not in values:
+            values["rtt"] = values.pop("latency")
+        if (round_trip := values.pop("rtt", None)) is not None and "latency" in values:
+            self.ignored.add(names["rtt"])
+        elif round_trip is not None:
+            values["latency"], self.counts["rtt"] = round_trip / 2, self.counts["rtt"] + 1
+        self._find_bandwidth(values, zoo, labels)
         return values
 
+    def _find_bandwidth(self, values: Attributes, zoo: Attributes, labels: dict[str, str]) -> None:
+        if zoo and "bandwidth" not in values:
+            raw, speed, prefix = (zoo.get(name, "") for name in _ZOO)
+            with suppress(ValueError):
+                values["bandwidth"] = quantity(raw or f"{speed} {prefix or '?'}bit/s", "rate")
+        vague = "vague" if zoo else None
+        for name, label in labels.items():
+            if not mentions_speed(label):
+                self.ignored.add(name)
+            elif "bandwidth" not in values and (speed := speed_of(label)):
+                values["bandwidth"], self.counts["label"] = speed, self.counts["label"] + 1
+            else:
+                vague = vague or "vague label"
+        if vague and "bandwidth" not in values:
+            self.counts[vague] += 1
+
     def _value(self, attribute: str, unit: str, value: Any) -> Any:
-        unit = unit or getattr(self.options, f"{attribute}_unit", None) or ""
+        setting = "latency" if _KINDS[attribute] == "time" and attribute != "outages" else attribute
+        unit = unit or getattr(self.options, f"{setting}_unit", None) or ""
         if not unit and self.source.from_file and is_bare(value):
-            self.counts[f"bare {attribute}"] += 1
-            if attribute == "latency" and quantity(value, "time") >= 1:
+            timed = attribute in ("latency", "rtt")
+            self.counts[f"bare {'latency' if timed else attribute}"] += (
+                attribute != "loss" or quantity(value, "number") > 0
+            )
+            if timed and quantity(value, "time") >= 1:
                 raise ValueError(
                     f'{value!r} has no unit, and is long for seconds. Set topology.latency_unit = "ms" or "s".'
+                )
+            if attribute == "loss" and quantity(value, "number") >= 1:
+                raise ValueError(
+                    f'{value!r} would lose everything. If it is a percentage, set topology.loss_unit = "%".'
                 )
             if attribute in ("jitter", "retransmit_timeout", "header", "packet_size") and quantity(value, "number"):
                 self.source.notes += {
                     f"{attribute} has no unit, and was read in {BASE_UNITS[LINK_KINDS[attribute]]}."
                 } - {*self.source.notes}
-        return quantity(value, "length", unit) if attribute == "length" else link_value(attribute, value, unit)
+        self.counts["tc"] += self.source.from_file and isinstance(value, str) and bool(re.search(r"\d[kmg]bps$", value))
+        return (
+            link_value(attribute, value, unit) if attribute in LINK_KINDS else quantity(value, _KINDS[attribute], unit)
+        )
 
     def _find_latency(self, values: Attributes, start: Hashable, end: Hashable) -> None:
         length = values.pop("length", None)
@@ -135,6 +194,7 @@ class LinkReader:
         elif self.degrees and first and second:
             self.counts["coordinates"] += 1
             length = great_circle(first, second)
+            length *= length > _SAME_PLACE
         else:
             return
         self.counts["short"] += length == 0

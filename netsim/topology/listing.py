@@ -21,6 +21,13 @@ class ReadOptions(TextOptions):
     bandwidth_unit: str | None = None
     length_unit: str | None = None
     coordinates: str = "auto"
+    format: str | None = None
+    loss_unit: str | None = None
+    round_trip: bool | None = None
+    source_column: int | str | None = None
+    target_column: int | str | None = None
+    latency_column: int | str | None = None
+    bandwidth_column: int | str | None = None
 
 
 @dataclass
@@ -33,6 +40,12 @@ class Listing:
     lines: list[int] = field(default_factory=list)  # of each link, where the format has lines
     notes: list[str] = field(default_factory=list)
     bus: Attributes | None = None
+    format: str | None = None
+    contrary: set[int] = field(
+        default_factory=set
+    )  # the links that are directed where the graph is not, or the reverse
+    groups: set[Hashable] = field(default_factory=set)  # ids that only hold other nodes
+    unused: set[str] = field(default_factory=set)  # what the file says of the whole graph
 
     def add_node(self, name: Any, attributes: Attributes, place: str) -> None:
         if name is None or not isinstance(name, Hashable):
@@ -42,7 +55,20 @@ class Listing:
         self.nodes[name] = attributes
         limits.check_graph(len(self.nodes), 0, self.source)
 
-    def add_link(self, source: Any, target: Any, attributes: Attributes, line: int = 0) -> None:
+    def note_node(self, name: Hashable, defaults: Attributes | None = None) -> None:
+        """For a format in which naming a node makes it."""
+        if name not in self.nodes:
+            self.add_node(name, dict(defaults or {}), self.source)
+
+    def add_group(self, name: Hashable) -> None:
+        self.groups.add(name)
+        limits.check_graph(len(self.groups), 0, self.source)
+
+    def add_link(
+        self, source: Any, target: Any, attributes: Attributes, line: int = 0, directed: bool | None = None
+    ) -> None:
+        if directed not in (None, self.directed):
+            self.contrary.add(len(self.links))
         self.links.append((source, target, attributes))
         self.lines.append(line)
         limits.check_graph(len(self.nodes), len(self.links) / 2, self.source)  # a link may be listed both ways

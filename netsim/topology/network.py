@@ -14,6 +14,7 @@ from netsim.topology.attributes import LinkReader
 from netsim.topology.links import LinkSpec, link_values, merge_windows
 from netsim.topology.listing import Listing, ReadOptions, list_graph
 from netsim.topology.nodes import name_order, node_specs, unique_names
+from netsim.topology.placement import place_from_neighbors
 from netsim.topology.units import quantity, spell
 
 
@@ -27,7 +28,17 @@ class Network:
         self.source, self.notes = source.source, source.notes
         names = unique_names(source)
         specs, self.degrees = node_specs(source, options.coordinates)
+        self.format, placed = source.format, set[Hashable]()
+        if self.degrees and source.from_file and (placed := place_from_neighbors(source, specs)):
+            named = listing(sorted(str(names[key]) for key in placed))
+            self.notes.append(
+                f"{len(placed)} nodes have no coordinates, and were placed from their neighbors: {named}."
+            )
         stated = LinkReader(source, options, specs, self.degrees).read()
+        if source.groups:
+            self.notes.append(f"{len(source.groups)} groups only hold other nodes, and are not nodes themselves.")
+        if source.unused:
+            self.notes.append(f"These parts of the file were not used: {listing(sorted(source.unused), 40)}.")
         limits.check_graph(len(names), len(stated) / 2, self.source)
 
         default = LinkSpec(**link_values(defaults or {}, "the link defaults"))

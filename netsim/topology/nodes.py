@@ -17,6 +17,11 @@ Times = float | tuple[float, ...]
 
 _EARTH_RADIUS = 6371.0  # km, the mean
 _DEGREES = [("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat")]
+_USED = (
+    "id", "label", "name", "router", "hyperedge", "site", "compute_rate", "crash", "restart", "mttf", "mttr",
+    "bandwidth",
+    *(name.format(way) for name in ("bandwidth_{}", "host_bandwidth_{}", "bandwidth{}") for way in ("up", "down")),
+)  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +106,7 @@ def unique_names(source: Listing) -> dict[Hashable, Hashable]:
 def node_specs(source: Listing, coordinates: str) -> tuple[dict[Hashable, NodeSpec], bool]:
     """Each id's spec, and whether the positions are longitude and latitude."""
     values = {key: _lower(given) for key, given in source.nodes.items()}
-    positions, degrees = _positions(values, source, coordinates)
+    positions, degrees, fields = _positions(values, source, coordinates)
     specs = {}
     for key, given in values.items():
         router = _is_set(given.get("router")) or _is_set(given.get("hyperedge"))
@@ -126,11 +131,20 @@ def node_specs(source: Listing, coordinates: str) -> tuple[dict[Hashable, NodeSp
             raise InputError(f"{source.source}, node {key!r}: {error}") from None
     if source.from_file and (routers := sum(spec.router for spec in specs.values())):
         source.notes.append(f"{routers} junction or router nodes relay messages and hold no data.")
+    if source.from_file:
+        stated = {
+            str(name) for given in source.nodes.values() for name, value in given.items() if value not in (None, "")
+        }
+        if unused := sorted(name for name in stated if name.lower() not in (*_USED, *fields)):
+            source.notes.append(f"These node attributes were not used: {listing(unused, 30)}.")
     return specs, degrees
 
 
 def _bandwidth(given: Attributes, way: str, source: Listing) -> float | None:
-    value = given.get(f"bandwidth_{way}", given.get("bandwidth"))
+    value = given.get(f"bandwidth_{way}", given.get(f"host_bandwidth_{way}", given.get("bandwidth")))
+    if value is None and (value := given.get(f"bandwidth{way}")) is not None and is_bare(value):
+        source.notes += {"Nodes' bandwidthup and bandwidthdown were read in KiB/s, as in Shadow 1."} - {*source.notes}
+        return quantity(value, "rate", "KiB/s")
     if value is None or value == "":
         return None
     if source.from_file and is_bare(value):
@@ -163,7 +177,8 @@ def _pair(values: Any) -> Position | None:
 
 def _positions(
     values: dict[Hashable, Attributes], source: Listing, choice: str
-) -> tuple[dict[Hashable, Position], bool]:
+) -> tuple[dict[Hashable, Position], bool, tuple[str, ...]]:
+    """The positions, whether they are degrees, and the attributes that gave them."""
     for fields in [*_DEGREES, ("pos",), ("x", "y")]:
         pairs = {
             key: _pair(given.get("pos") if fields == ("pos",) else [given.get(field) for field in fields])
@@ -174,7 +189,7 @@ def _positions(
         if found:
             break
     else:
-        return {}, False
+        return {}, False, ()
     fits = all(abs(x) <= 180 and abs(y) <= 90 for x, y in found.values())
     if choice == "degrees" and not fits:
         raise InputError(
@@ -188,4 +203,4 @@ def _positions(
     if choice == "auto" and (degrees != (fields in _DEGREES)) and (source.from_file or not fits):
         reading = "as longitude and latitude" if degrees else "as a drawing's, not as degrees"
         source.notes.append(f"The coordinates ({', '.join(fields)}) were read {reading}; see topology.coordinates.")
-    return found, degrees
+    return found, degrees, fields

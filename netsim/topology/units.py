@@ -23,7 +23,7 @@ _TIMES = {
 _NAMED = {
     "time": _TIMES,
     "length": {"m": "1e-3", "km": "1", "mi": "1.609344", "mile": "1.609344"},
-    "number": {"%": "0.01"},
+    "number": {"%": "0.01", "percent": "0.01", "pct": "0.01"},
 }
 _PREFIX = r"(?i:([kmgtp]i?)?)"
 _DATA = _PREFIX + r"((?i:bits?|bytes?)|b|B)"
@@ -42,7 +42,8 @@ def unit_factor(unit: str, kind: Kind) -> Decimal | None:
     if kind in _NAMED:
         named = _NAMED[kind].get(unit.lower()) or _NAMED[kind].get(re.sub(r"(?<=\w{3})s$", "", unit.lower()))
         return Decimal(named) if named else None
-    match = _PREFIXED[kind].fullmatch(unit)
+    # tc and Shadow write a rate as "100mbit". Bytes with no "per second" stay a size.
+    match = _PREFIXED[kind].fullmatch(f"{unit}/s" if kind == "rate" and unit.lower().endswith("bit") else unit)
     if not match:
         return None
     prefix = (match[1] or "").lower()

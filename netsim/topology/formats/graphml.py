@@ -1,61 +1,64 @@
-"""GraphML, read as a stream so that the limits apply before a document tree is built."""
+"""GraphML, with yEd's labels and groups, and with directed and undirected edges side by side."""
 
-from typing import Any
-from xml.parsers import expat
-
-from netsim import limits
 from netsim.errors import InputError
+from netsim.files.xml import Element, root_of, walk
 from netsim.topology.listing import Attributes, Listing
 
 
-class _Handler:
+def recognises(text: str) -> bool:
+    return root_of(text) == "graphml"
+
+
+class _Reader:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
-        self.parser = expat.ParserCreate("utf-8", " ")
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
-        self.parser.EntityDeclHandler = self.refuse_entity
-        self.text: list[str] = []
-        self.parser.CharacterDataHandler = self.text.append
-        self.open: list[tuple[str, dict[str, str], Attributes]] = []
         self.names: dict[str | None, str] = {}
         self.defaults: dict[str, Attributes] = {"node": {}, "edge": {}, "all": {}}
+        self.graphs = 0
 
-    @property
-    def place(self) -> str:
-        return f"{self.listing.source}, line {self.parser.CurrentLineNumber}"
-
-    def refuse_entity(self, *_: Any) -> None:
-        raise InputError(f"{self.place}: XML entity declarations are not read. Write their text in place.")
-
-    def start(self, tag: str, given: dict[str, str]) -> None:
-        tag = tag.rpartition(" ")[2]
-        values = {**self.defaults["all"], **self.defaults.get(tag, {})}
+    def take(self, element: Element) -> bool:
+        listing, tag, given = self.listing, element.tag, element.given
+        place, graph = f"{listing.source}, line {element.line}", element.parent
+        if element.within("data"):
+            return False
         if tag == "key":
-            self.names[given.get("id")] = given.get("attr.name", given.get("id", ""))
-        elif tag == "graph" and len(self.open) == 1:
-            self.listing.directed = given.get("edgedefault") == "directed"
+            self.names[given.get("id")] = name = (
+                given.get("attr.name") or given.get("yfiles.type") or given.get("id", "")
+            )
+            if default := element.find("default"):
+                self.defaults.setdefault(given.get("for", "all"), {})[name] = default.text
+        elif tag == "node" and (element.find("graph") or "yfiles.foldertype" in given):
+            listing.add_group(given.get("id"))
         elif tag == "node":
-            self.listing.add_node(given.get("id"), values, self.place)
+            listing.add_node(given.get("id"), self._values(element, "NodeLabel"), place)
         elif tag == "edge":
-            self.listing.add_link(given.get("source"), given.get("target"), values, self.parser.CurrentLineNumber)
+            usual = graph is not None and graph.given.get("edgedefault") == "directed"
+            directed = given["directed"].lower() in ("true", "1") if "directed" in given else usual
+            values = self._values(element, "EdgeLabel")
+            listing.add_link(given.get("source"), given.get("target"), values, element.line, directed)
         elif tag == "hyperedge":
-            raise InputError(f"{self.place}: hyperedges are not read. Join their ends through a router node.")
-        self.open.append((tag, given, values))
-        limits.check(len(self.open), limits.NESTING, "levels of nesting", self.place, "Flatten the file.")
-        self.text.clear()
+            raise InputError(f"{place}: hyperedges are not read. Join their ends through a router node.")
+        elif tag in ("graph", "graphml"):
+            listing.unused.update(self._name(data) for data in element.children if data.tag == "data")
+            self.graphs += tag == "graph" and not element.within("node")
+            if self.graphs > 1:
+                raise InputError(f"{place}: this is a second graph. Keep one in the file.")
+        return tag in ("key", "node", "edge")
 
-    def end(self, _: str) -> None:
-        tag, given, _values = self.open.pop()
-        text = "".join(self.text).strip()
-        if tag == "data" and self.open:
-            self.open[-1][2][self.names.get(given.get("key"), given.get("key", ""))] = text
-        elif tag == "default" and self.open and self.open[-1][0] == "key":
-            key = self.open[-1][1]
-            self.defaults.setdefault(key.get("for", "all"), {})[self.names[key.get("id")]] = text
+    def _name(self, data: Element) -> str:
+        return self.names.get(data.given.get("key"), data.given.get("key", ""))
+
+    def _values(self, element: Element, label: str) -> Attributes:
+        values = self.defaults["all"] | self.defaults[element.tag]
+        for data in element.children:
+            if data.tag == "data" and not data.children:
+                values[self._name(data)] = data.text
+            elif (drawn := data.find(label)) and drawn.text:
+                values.setdefault("label", " ".join(drawn.text.split()))
+            elif data.tag != "desc":
+                values[self._name(data) or data.tag] = data.tag
+        return values
 
 
 def parse_graphml(text: str, listing: Listing) -> None:
-    try:
-        _Handler(listing).parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{listing.source}: not valid XML: {error}. Correct it there.") from None
+    walk(text, listing.source, _Reader(listing).take)
