@@ -113,7 +113,10 @@ def test_a_pages_examples_and_links(page, capsys, tmp_path, monkeypatch):
         exec(code, names)
         assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     for code in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        assert expand(Document(tomllib.loads(code), from_file=True))[1]
+        tables = tomllib.loads(code)
+        if "netsim choose job.toml" in text:  # which fills in the name
+            tables["protocol"]["name"] = "uniform"
+        assert expand(Document(tables, from_file=True))[1]
     assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!http)([^)#]+)", text))
 
 
