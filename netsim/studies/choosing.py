@@ -85,7 +85,7 @@ def choose(
     `out`, `jobs` and `scheduler` are as for `sweep`, and `progress` is called with a line of status.
 
     >>> import netsim
-    >>> small = {"topology": {"sites": 3}, "data": {"builtin": "gaussians", "n": 300, "d": 2}, "protocol": {"k": 2}}
+    >>> small = {"topology": {"sites": 3}, "data": {"builtin": "mixture", "n": 300, "d": 2}, "protocol": {"k": 2}}
     >>> choice = netsim.choose(small, distortion=1.001, minimize="rounds", jobs=1)
     >>> choice.met, netsim.run(choice.scenario).rounds
     (True, 1)
