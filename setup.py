@@ -25,7 +25,9 @@ def extension(source: Path) -> Extension:
 setup(
     packages=[*find_packages(include=["netsim*", "_fastcore"]), "netsim.scenarios", "netsim.topologies"],
     package_dir={"netsim.scenarios": "scenarios", "netsim.topologies": "topologies"},
-    package_data={"": ["py.typed", "*.pyi", "*.toml", "*.gml", "*.csv", "*.html", "*.md"]},
+    package_data={
+        "": ["py.typed", "*.pyi", "*.pyx", "*.pxd", "*.h", "*.js", "*.toml", "*.gml", "*.csv", "*.html", "*.md"]
+    },
     include_package_data=False,
     options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(

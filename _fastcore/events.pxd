@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from _fastcore.journal cimport Journal, Waypoint
+
 
 cdef class Tally:
     cdef public int64_t bits, messages, dropped
@@ -20,6 +22,8 @@ cdef class Phase(Tally):
 cdef class Trail:
     cdef public double propagation, transmission, queueing, computing, window, waiting, lag
     cdef readonly Phase phase
+    cdef readonly int leg
+    cdef readonly Waypoint waypoint
     cdef object earlier
     cpdef double total(self) noexcept
     cdef inline double estimate(self) noexcept
@@ -36,6 +40,7 @@ cdef class Parcel:
     cdef readonly Trail trail
     cdef readonly int64_t size, round
     cdef readonly object route, contents
+    cdef readonly double sent
     cdef public double expires
     cdef public Phase kind
     cdef public bint counted
@@ -44,7 +49,7 @@ cdef class Parcel:
     # For the transport's own use.
     cdef Py_ssize_t hop
     cdef int64_t mark
-    cdef double due, sent, sending
+    cdef double due, sending
     cdef Parcel copy(self)
 
 
@@ -65,6 +70,7 @@ cdef class Clock:
     cdef readonly double now, end, estimate, until
     cdef readonly Trail latest
     cdef public int64_t rounds
+    cdef public Journal journal
     cdef int count_event(self) except -1
     cdef int push(self, double time, event) except -1
     cdef double next_time(self) except? -1
@@ -75,3 +81,4 @@ cdef class Clock:
     cpdef int land(self, Parcel parcel) except -1
     cdef int lose_at(self, double time, Parcel parcel, cause, link) except -1
     cpdef int lose(self, Parcel parcel, cause, Tally link) except -1
+    cdef int note(self, Parcel parcel, bint dropped) except -1

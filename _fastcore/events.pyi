@@ -1,6 +1,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from _fastcore.journal import Journal, Waypoint
+
 LOSS: str
 OUTAGE: str
 BUFFER: str
@@ -31,6 +33,8 @@ class Trail:
     waiting: float
     lag: float
     phase: Phase
+    leg: int
+    waypoint: Waypoint | None
     def total(self) -> float: ...
     def copy(self) -> Trail: ...
     def follow(self, other: Trail) -> None: ...
@@ -45,6 +49,7 @@ class Parcel:
     round: int
     route: Any
     contents: Any
+    sent: float
     expires: float
     counted: bool
     kind: Phase | None
@@ -64,6 +69,7 @@ class Clock:
     end: float
     estimate: float
     latest: Trail
+    journal: Journal | None
     rounds: int
     def __init__(
         self,

@@ -12,6 +12,8 @@ from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 
+from _fastcore.journal cimport Ends
+
 # Why a message did not arrive.
 LOSS, OUTAGE, BUFFER, CRASH, RECEIVER_DOWN = "loss", "outage", "full buffer", "sender crashed", "receiver down"
 
@@ -53,8 +55,12 @@ cdef class Phase(Tally):
 cdef class Trail:
     """How the chain of events that led here spent its time. The six parts add up to the present.
 
-    `lag` is how much later, by a transport's estimate, a more exact one would have got here.
+    `lag` is how much later, by a transport's estimate, a more exact one would have got here. `leg` is the chain's last
+    entry in the journal's log, or −1, and `waypoint` its last since the log was full.
     """
+
+    def __cinit__(self):
+        self.leg = -1
 
     cpdef double total(self) noexcept:
         return self.propagation + self.transmission + self.queueing + self.computing + self.window + self.waiting
@@ -74,6 +80,7 @@ cdef class Trail:
         self.propagation, self.transmission = other.propagation, other.transmission
         self.queueing, self.computing, self.window = other.queueing, other.computing, other.window
         self.waiting, self.phase, self.earlier = other.waiting, other.phase, other.earlier
+        self.leg, self.waypoint = other.leg, other.waypoint
 
     cpdef void meet(self, Trail other) noexcept:
         """Depend on `other`, which ended earlier."""
@@ -197,6 +204,7 @@ cdef class Clock:
 
     cpdef int land(self, Parcel parcel) except -1:
         self.now = parcel.trail.phase.end = parcel.due
+        self.note(parcel, False)
         self.reach(parcel.trail)
         self.held -= parcel.contents is None
         parcel.then(parcel)
@@ -210,6 +218,8 @@ cdef class Clock:
         """The parcel will never land. `link` is the one to blame, or None."""
         parcel.trail.queueing += max(self.now - parcel.trail.total(), 0)
         parcel.trail.phase.end = self.now
+        if parcel.counted:
+            self.note(parcel, True)
         self.reach(parcel.trail)
         self.held -= 1
         if link is not None:
@@ -218,4 +228,21 @@ cdef class Clock:
             self.report_loss(parcel, cause)
         if parcel.on_loss is not None:
             parcel.on_loss(parcel, cause)
+        return 0
+
+    cdef int note(self, Parcel parcel, bint dropped) except -1:
+        """Enter a leg in the journal, if there is one, and on the parcel's own chain of events."""
+        if self.journal is None:
+            return 0
+        cdef Ends ends = <Ends?>parcel.route
+        cdef Trail trail = parcel.trail
+        if ends.start == ends.end:
+            return 0
+        cdef int leg = self.journal.enter(ends, parcel.sent, self.now, trail.phase, parcel.kind, dropped, trail.leg)
+        if leg >= 0:
+            trail.leg = leg
+        else:
+            trail.waypoint = self.journal.pass_by(trail.waypoint, ends.end if ends.end >= 0 else ends.start, self.now)
+        if self.journal.observer is not None and not dropped:
+            self.journal.observer(parcel)
         return 0

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from _fastcore.events cimport Tally
+from _fastcore.journal cimport Ends
 
 
 cdef struct Delays:
@@ -31,9 +32,8 @@ cdef class Link(Tally):
 
 
 @cython.final
-cdef class Route:
+cdef class Route(Ends):
     cdef readonly tuple links, ports
-    cdef readonly Py_ssize_t start, end
     cdef public object state
     cdef int tally_hop(self, Py_ssize_t hop, int64_t round) except -1
     cdef double time_to_pass(self, double bits, double packets) noexcept

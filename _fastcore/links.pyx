@@ -74,7 +74,7 @@ cdef class Link(Tally):
 
 
 @cython.final
-cdef class Route:
+cdef class Route(Ends):
     """The links from the node of rank `start` to that of rank `end`. `state` is the transport's own.
 
     `ports` is empty, or has two entries for each link: its sender's Port and its receiver's, or None.

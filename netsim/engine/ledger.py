@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import Any, NamedTuple
 
 from _fastcore.events import Parcel, Phase, Trail
 from netsim import limits
+from netsim.display import Displayable
+from netsim.engine.history import History
 
 PARTS = ("propagation", "transmission", "queueing", "computing")
 ALL_PARTS = (*PARTS, "window", "waiting")  # the last two only under a transport that has windows, and after timers
@@ -29,7 +31,7 @@ class Metric(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run:
+class Run(Displayable):
     """`bits` is payload from end to end, and `link_bits` all that crossed any link.
 
     `critical_path` splits `time` along the chain of events that ended last. `crashed` gives, for each node that was
@@ -60,6 +62,12 @@ class Run:
     downtime_records: list[Record] = field(default_factory=list, repr=False)
     kind_records: list[Record] = field(default_factory=list, repr=False)
     metric_records: list[Metric] = field(default_factory=list, repr=False)
+    # What its figures are drawn from: a History, or after `load` the stored records. It is no field, so that comparing
+    # runs and `dataclasses.asdict` pass it over.
+    history: InitVar[History | Record | None] = None
+
+    def __post_init__(self, history: History | Record | None) -> None:
+        object.__setattr__(self, "history", history)
 
     @property
     def dropped(self) -> int:
@@ -95,6 +103,11 @@ class Run:
         """By seconds in use. A node's own bandwidth counts as a link to, or from, "all links"."""
         used = [record for record in self.edge_records + self.port_records if record["messages"] or record["bits"]]
         return sorted(used, key=lambda record: (-record["busy"], -record["bits"]))[:count]
+
+
+def history_of(run: Run) -> History | Record | None:
+    found: History | Record | None = vars(run).get("history")
+    return found
 
 
 class Ledger:

@@ -151,7 +151,8 @@ class Scheduler(Runtime[T]):
         now, phase = self.clock.now, activity.phase
         activity.trail.enter(phase)
         if self.trace:
-            self.trace.computation(activity.node.name, now, now + seconds, phase.name)
+            end = min(now + seconds, activity.node.expires, self.clock.until)
+            self.trace.computation(activity.node.name, now, end, phase.name)
         phase.start = min(phase.start, now)
 
         def done() -> None:

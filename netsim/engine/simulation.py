@@ -58,7 +58,9 @@ def simulate(
     with ExitStack() as stack:
         if trace is not None:
             stage = stack.enter_context(staged(Path(trace).parent))
-            tracer = Trace(stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8")))
+            tracer = Trace(
+                stack.enter_context((stage / Path(trace).name).open("w", encoding="utf-8", errors="replace"))
+            )
             stack.callback(tracer.close)
         simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer, until, cutoff)
         return simulation.run(protocol, inputs or {}, params)

@@ -1,32 +1,54 @@
 """A trace in the Trace Event format, which Perfetto opens. Events go straight to the file."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, TextIO
 
 from _fastcore.events import Parcel
 from _fastcore.links import Link
 
-_LINKS, _NODES = 1, 2  # the two "processes"; each link and each node is a "thread"
+_LINKS, _NODES, _MESSAGES = 1, 2, 3  # the "processes"; in each, a link or a node is a "thread"
+_BOARD = "blackboard"
 
 
 class Trace:
     def __init__(self, file: TextIO) -> None:
         self.file = file
         self.tracks: dict[tuple[int, Hashable], int] = {}
+        self.flows = 0
         file.write('{"displayTimeUnit": "ms", "traceEvents": [\n')
         file.write(json.dumps({"ph": "M", "pid": _LINKS, "name": "process_name", "args": {"name": "Links"}}))
         self._write(ph="M", pid=_NODES, name="process_name", args={"name": "Nodes"})
+        self._write(ph="M", pid=_MESSAGES, name="process_name", args={"name": "Sends and arrivals"})
 
     def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None:
         details = {"bits": bits, "round": parcel.round, "arrival_us": arrival * 1e6} | _labels(parcel)
         name = (parcel.kind or parcel.trail.phase).name
         self._span(_LINKS, link, f"{link.source} → {link.target}", name, start, end, details)
 
+    def message(self, names: Sequence[Hashable], arrival: float, parcel: Parcel) -> None:
+        """A flow, which Perfetto draws as an arrow. Each of its ends needs a slice around it, however short."""
+        self.flows += 1
+        route, label = parcel.route, (parcel.kind or parcel.trail.phase).name
+        details = {"bits": parcel.size, "round": parcel.round} | _labels(parcel)
+        ends = ("send", route.start, parcel.sent, {"ph": "s"}), ("receive", route.end, arrival, {"ph": "f", "bp": "e"})
+        for verb, rank, time, end in ends:
+            tid = self._track(_MESSAGES, rank, str(names[rank]) if rank >= 0 else _BOARD)
+            place = {"pid": _MESSAGES, "tid": tid, "ts": _microseconds(time)}
+            self._write(ph="B", name=f"{verb} {label}", args=details, **place)
+            self._write(cat="message", name="message", id=self.flows, **end, **place)
+            self._write(ph="E", **place)
+
+    def downtime(self, node: Hashable, crash: float, restart: float | None) -> None:
+        track = self._track(_NODES, node, str(node))
+        for name, time in (("crash", crash), ("restart", restart)):
+            if time is not None:
+                self._write(ph="i", s="t", pid=_NODES, tid=track, name=name, ts=_microseconds(time))
+
     def drop(self, sender: Hashable, time: float, parcel: Parcel, cause: str) -> None:
         track = self._track(_NODES, sender, str(sender))
         details = {"bits": parcel.size, "cause": cause} | _labels(parcel)
-        self._write(ph="i", s="t", pid=_NODES, tid=track, name="dropped", ts=round(time * 1e9) / 1e3, args=details)
+        self._write(ph="i", s="t", pid=_NODES, tid=track, name="dropped", ts=_microseconds(time), args=details)
 
     def computation(self, node: Hashable, start: float, end: float, phase: str) -> None:
         self._span(_NODES, node, str(node), phase, start, end, {})
@@ -36,7 +58,7 @@ class Trace:
 
     def _track(self, group: int, key: Hashable, name: str) -> int:
         if (group, key) not in self.tracks:
-            self.tracks[group, key] = len(self.tracks) + 3
+            self.tracks[group, key] = len(self.tracks) + _MESSAGES + 1
             self._write(ph="M", pid=group, tid=self.tracks[group, key], name="thread_name", args={"name": name})
         return self.tracks[group, key]
 
@@ -47,7 +69,11 @@ class Trace:
         self._write(ph="X", pid=group, tid=tid, name=name, ts=begin / 1e3, dur=(finish - begin) / 1e3, args=args)
 
     def _write(self, **event: Any) -> None:
-        self.file.write(",\n" + json.dumps(event))
+        self.file.write(",\n" + json.dumps(event, ensure_ascii=False))  # Perfetto shows \u escapes as they stand
+
+
+def _microseconds(time: float) -> float:
+    return round(time * 1e9) / 1e3
 
 
 def _labels(parcel: Parcel) -> dict[str, Any]:

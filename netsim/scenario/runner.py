@@ -1,7 +1,7 @@
 """One run of a scenario."""
 
 import warnings as python_warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from functools import cache
@@ -17,7 +17,7 @@ from netsim.clustering.quality import Judge
 from netsim.data.grid import Frame, Grid
 from netsim.engine import Run, check_replay, simulate
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import EMPTY_MESSAGES
+from netsim.engine.ledger import EMPTY_MESSAGES, history_of
 from netsim.engine.runtime import Cutoff, Program
 from netsim.engine.runtimes.simulated import QUIET, Progress
 from netsim.errors import DeadlockError, listing
@@ -53,11 +53,18 @@ def run(
 
 
 def execute(
-    plan: Plan, dataset: Dataset | None = None, trace: str | Path | None = None, progress: Progress | None = None
+    plan: Plan,
+    dataset: Dataset | None = None,
+    trace: str | Path | None = None,
+    progress: Progress | None = None,
+    finishing: Callable[[], None] = lambda: None,
 ) -> Result:
-    """`dataset` is the plan's data, if it has been loaded already."""
+    """`dataset` is the plan's data, if it has been loaded already.
+
+    `finishing` is called once the user's code has run, while its modules are still loaded.
+    """
     with one_blas_thread():
-        return _execute(plan, dataset, trace, progress)
+        return _execute(plan, dataset, trace, progress, finishing)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -76,7 +83,13 @@ def cutoff_of(plan: Plan) -> Cutoff | None:
     return Cutoff(lambda outcome: outcome.lost if outcome else (), patience) if patience else None
 
 
-def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, progress: Progress | None) -> Result:
+def _execute(
+    plan: Plan,
+    dataset: Dataset | None,
+    trace: str | Path | None,
+    progress: Progress | None,
+    finishing: Callable[[], None],
+) -> Result:
     scenario, keys, say = plan.scenario, plan.scenario.protocol, progress or (lambda _: None)
     say("reading the data")
     dataset = dataset or (Dataset(scenario.data) if scenario.data else None)
@@ -117,6 +130,7 @@ def _execute(plan: Plan, dataset: Dataset | None, trace: str | Path | None, prog
         say("solving on the coreset")
         answer = read_answer(plan, layout, outcome, frame)
         check_failure = checks.apply(check, answer.run) if check else None
+        finishing()
     result = make_result(plan, layout, problem, answer, warnings, check_failure)
     if dataset is None:
         return result
@@ -138,7 +152,7 @@ def make_result(
         quality={"distortion": None, "cost": None, "cost_ratio": None},
         paper_bits=paper_bits(problem, len(run.outputs[layout.coordinator])) if paper_bits and found else None,
         warnings=warnings + answer.warnings + run.warnings, transport_warnings=run.warnings,
-        check_failure=check_failure, missing=answer.missing,
+        check_failure=check_failure, missing=answer.missing, history=history_of(run),
         _plan=plan, _layout=layout, _dataset=None, _problem=problem,
     )  # fmt: skip
 

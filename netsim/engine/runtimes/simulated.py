@@ -8,18 +8,20 @@ from hashlib import blake2b
 from typing import Any
 
 from _fastcore.events import CRASH, RECEIVER_DOWN, Parcel, TooManyEvents
+from _fastcore.journal import Journal
 from _fastcore.links import Route
 from _fastcore.messaging import Activity, Endpoint
 from netsim import limits
 from netsim.engine import diagnosis
 from netsim.engine.board import Board
 from netsim.engine.failures import Failures
+from netsim.engine.history import History
 from netsim.engine.layout import Layout
 from netsim.engine.ledger import ALL_PARTS, PARTS, Run, empty_messages
 from netsim.engine.multicast import Multicast
 from netsim.engine.node import Node
 from netsim.engine.requests import Step
-from netsim.engine.runtime import Cutoff, Program
+from netsim.engine.runtime import Cutoff, Program, name_of
 from netsim.engine.scheduler import Scheduler
 from netsim.engine.steps import Steps
 from netsim.engine.trace import Trace
@@ -68,6 +70,9 @@ class Simulation(Scheduler[Run]):
         self._awaited: set[Hashable] | None = None
         self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
         self.route_room = _ROUTE_ROOM
+        self.journal = self.clock.journal = Journal(len(layout.names))
+        if trace:
+            self.journal.observer = lambda parcel: trace.message(layout.names, self.clock.now, parcel)
         self.endpoints = {
             name: Endpoint(self, self.clock, self.hasher, self.transport.carry, name, layout.rank[name])
             for name in layout.running
@@ -97,7 +102,10 @@ class Simulation(Scheduler[Run]):
         finally:
             for endpoint in self.live.values():
                 endpoint.running = False  # whatever their generators do when they are collected is no part of the run
-        return self._summary(ended)
+        if self.trace:
+            for crash in self.failures.records:
+                self.trace.downtime(crash["node"], crash["crash"], crash["restart"])
+        return self._summary(ended, name_of(protocol))
 
     @property
     def board(self) -> Board:
@@ -148,6 +156,7 @@ class Simulation(Scheduler[Run]):
 
     def turn_away(self, node: Endpoint, parcel: Parcel) -> None:
         if node.name in self.failures.down:
+            self.journal.turn_away()
             self.lose(parcel, RECEIVER_DOWN)
 
     def woke(self, activity: Activity) -> None:
@@ -223,7 +232,7 @@ class Simulation(Scheduler[Run]):
         drops = ", ".join(f"{count:,} ({cause})" for cause, count in self.ledger.drops.items())
         return report + (f"\nMessages were dropped: {drops}." if drops else "")
 
-    def _summary(self, ended: str) -> Run:
+    def _summary(self, ended: str, protocol: str) -> Run:
         clock, fabric = self.clock, self.transport.fabric
         parts = [*PARTS, *(part for part in ALL_PARTS if part in self.transport.parts and part not in PARTS)]
         parts += ["waiting"] * bool(clock.latest.waiting)
@@ -254,6 +263,7 @@ class Simulation(Scheduler[Run]):
             downtime_records=self.failures.records,
             kind_records=self.ledger.kind_records(),
             metric_records=self.ledger.metrics,
+            history=History.of(protocol, self.layout, self.journal, clock.latest),
         )
 
 

@@ -1,0 +1,119 @@
+"""What a message diagram is drawn from, in memory that does not grow with the messages.
+
+A leg is one crossing from node to node: a message, a post's way to the board, or a relay of it. The first KEPT legs
+are logged, each with the one before it on its chain of events. If there are more, all are counted on a grid of senders
+against time, whose bins double in width as the run goes on, and a chain keeps only a waypoint now and then.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport exp2, floor, log2
+from libc.stdint cimport int16_t, uint32_t
+
+cdef enum:
+    KEPT = 1500  # about as many lines as a picture can show apart
+    ROWS = 64
+    BINS = 256
+
+# A chain's waypoints lie at least this share of the time so far apart. On a large network, where each node may have a
+# chain of its own, the share grows, so that all chains together get about so many while the time grows e-fold.
+cdef double CLOSEST = 1.0 / 64, FARTHEST = 0.25, ALL_WAYPOINTS = 20000
+cdef double NARROWEST = 2.0 ** -60  # seconds, of a bin
+
+LEG = np.dtype([
+    ("sent", "f8"), ("ended", "f8"), ("source", "i4"), ("target", "i4"),
+    ("previous", "i2"), ("phase", "i2"), ("kind", "i2"), ("dropped", "u1"),
+])
+
+
+cdef class Ends:
+    """From the node of rank `start` to that of rank `end`."""
+
+
+@cython.final
+@cython.trashcan(True)
+cdef class Waypoint:
+    """Where a chain of events was at one time."""
+
+    def chain(self):
+        """(time, rank) of each, from the first to this one."""
+        cdef Waypoint point = self
+        found = []
+        while point is not None:
+            found.append((point.time, point.node))
+            point = point.previous
+        return found[::-1]
+
+
+@cython.final
+cdef class Journal:
+    """`count` is of all legs. `observer`, if set, is called with each parcel that lands."""
+
+    def __init__(self, Py_ssize_t nodes):
+        self.log, self.labels, self.nodes = np.empty(KEPT, LEG), {}, max(nodes, 1)
+        self.spacing = min(max(nodes / ALL_WAYPOINTS, CLOSEST), FARTHEST)
+
+    def legs(self):
+        """A copy of the log. `previous` is an index into it, `phase` and `kind` into `names()`; −1 is none."""
+        return np.array(self.log[:min(self.count, KEPT)], LEG)
+
+    def names(self):
+        return [label.name for label in self.labels]
+
+    def counts(self):
+        """(2, rows, bins): legs, and dropped ones, by sender and time of sending. None if the log has them all."""
+        return np.array(self.grid) if self.count > KEPT else None
+
+    def turn_away(self):
+        """The leg that has just landed found its node down."""
+        if self.count and not self.last.dropped:
+            self.last.dropped = True
+            if self.count > KEPT:
+                self.cell(&self.last)[self.grid.shape[1] * BINS] += 1
+            else:
+                self.log[self.count - 1].dropped = True
+
+    cdef int enter(self, Ends ends, double sent, double now, phase, kind, bint dropped, int previous) except -2:
+        """Return the leg's index in the log, or −1 once that is full."""
+        cdef Py_ssize_t index
+        self.last = Leg(sent, now, ends.start, ends.end, <int16_t>previous, -1, -1, dropped)
+        self.count += 1
+        if self.count <= KEPT:
+            self.last.phase = self.labels.setdefault(phase, len(self.labels))
+            if kind is not None:
+                self.last.kind = self.labels.setdefault(kind, len(self.labels))
+            self.log[self.count - 1] = self.last
+            return self.count - 1
+        if self.count == KEPT + 1:
+            self.grid = np.zeros((2, min(self.nodes, ROWS), BINS), np.uint32)
+            self.bin_width = exp2(floor(log2(max(now / BINS, NARROWEST))))
+            for index in range(KEPT):
+                self.tally(&self.log[index])
+        self.tally(&self.last)
+        return -1
+
+    cdef Waypoint pass_by(self, Waypoint previous, Py_ssize_t node, double now):
+        if previous is not None and now - previous.time <= self.spacing * now:
+            return previous
+        cdef Waypoint point = Waypoint.__new__(Waypoint)
+        point.time, point.node, point.previous = now, node, previous
+        return point
+
+    cdef int tally(self, const Leg* leg) except -1:
+        if not leg.sent < 1e300:  # no width would hold it
+            return 0
+        while leg.sent >= BINS * self.bin_width:
+            cells = np.asarray(self.grid)
+            cells[:, :, :BINS // 2] = cells[:, :, ::2] + cells[:, :, 1::2]
+            cells[:, :, BINS // 2:] = 0
+            self.bin_width *= 2
+        cdef uint32_t* cell = self.cell(leg)
+        cell[0] += 1
+        cell[self.grid.shape[1] * BINS] += leg.dropped
+        return 0
+
+    cdef inline uint32_t* cell(self, const Leg* leg) noexcept:
+        cdef Py_ssize_t rows = self.grid.shape[1]
+        cdef Py_ssize_t row = min(max(leg.source * rows // self.nodes, 0), rows - 1)
+        return &self.grid[0, row, <Py_ssize_t>min(leg.sent / self.bin_width, BINS - 1)]

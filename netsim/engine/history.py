@@ -1,0 +1,61 @@
+"""What is kept of a run for its pictures: the nodes, and the messages or a summary of them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from _fastcore.events import Trail
+from _fastcore.journal import Journal
+from netsim.engine.layout import Layout
+from netsim.topology import Network
+
+
+def describe_nodes(network: Network) -> dict[str, Any]:
+    return {
+        "names": [str(name) for name in network.nodes],
+        "positions": [spec.position for spec in network.nodes.values()],
+        "routers": [spec.router for spec in network.nodes.values()],
+        "degrees": network.degrees,
+    }
+
+
+@dataclass(frozen=True)
+class History:
+    """`legs`, `labels`, `counts` and `bin_width` are the journal's; see `_fastcore.journal`.
+
+    The critical path runs through the leg `last`, and then through `waypoints`. `coordinator` is None if the run had no
+    use for one.
+    """
+
+    protocol: str
+    names: tuple[Hashable, ...]
+    nodes: dict[str, Any]
+    sites: int
+    bus: bool
+    coordinator: Hashable | None
+    count: int
+    legs: NDArray[Any]
+    labels: list[str]
+    counts: NDArray[Any] | None
+    bin_width: float
+    last: int
+    waypoints: list[tuple[float, int]]
+
+    @classmethod
+    def of(cls, protocol: str, layout: Layout, journal: Journal, latest: Trail) -> "History":
+        return cls(
+            protocol=protocol, names=layout.names, nodes=describe_nodes(layout.network), sites=len(layout.sites),
+            bus=bool(layout.network.bus), coordinator=vars(layout).get("coordinator", layout.named),
+            count=journal.count, legs=journal.legs(), labels=journal.names(), counts=journal.counts(),
+            bin_width=journal.bin_width, last=latest.leg, waypoints=latest.waypoint.chain() if latest.waypoint else [],
+        )  # fmt: skip
+
+    def critical_legs(self) -> list[int]:
+        """Indices into `legs`, in order of time."""
+        path, index = [], self.last
+        while index >= 0:
+            path.append(index)
+            index = int(self.legs["previous"][index])
+        return path[::-1]
