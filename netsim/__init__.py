@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import time
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import DeadlockError, InputError, LimitError, ProtocolError, ReplayError, RunError
@@ -38,6 +39,8 @@ _PACKAGES = (
     "topology",
     "wire",
 )
+
+IMPORTED_AT = time.time()  # a source file that is newer may not be the code that this process runs
 
 sys.meta_path.append(Forwarder())
 

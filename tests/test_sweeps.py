@@ -1,20 +1,29 @@
+import compileall
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import COMMAND, blobs, command
 from scipy import stats
 
+import _fastcore
 import netsim
 from netsim.scenario import summarize
+from netsim.scenario.document import Document
+from netsim.scenario.plan import make_plan
+from netsim.studies import tasks
 
 STUDY = """report = false
 [topology]
@@ -168,30 +177,36 @@ def test_a_changed_input_is_never_reused(study, file, text):
     assert len(started(folder)) == 4
 
 
-def test_dask_gives_the_same_rows_though_a_worker_is_killed(study, tmp_path_factory):
-    folder, elsewhere = study.parent, tmp_path_factory.mktemp("cluster")
-    expected = [netsim.sweep(path, jobs=2) for path in (folder / "slow.toml", study)]
-    (folder / "log").unlink()
+@contextmanager
+def dask_cluster(folder):
+    """Gives the scheduler's process and address, and a function that starts a worker."""
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, **environment):
             options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *arguments, *options], cwd=elsewhere, stderr=subprocess.DEVNULL
-            )
+                [sys.executable, "-m", "dask", *arguments, *options],
+                cwd=folder, stderr=subprocess.DEVNULL, env=os.environ | environment,
+            )  # fmt: skip
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        wait_for(
-            lambda: (elsewhere / "scheduler.json").exists() and (elsewhere / "scheduler.json").read_text().endswith("}")
-        )
-        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
-        workers = {
-            worker.pid: worker
-            for worker in (start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2))
-        }
+        # The scheduler has no netsim at all.
+        (folder / "none/netsim").mkdir(parents=True)
+        (folder / "none/netsim/__init__.py").write_text("raise ImportError")
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", "s.json", PYTHONPATH=str(folder / "none"))
+        wait_for(lambda: (folder / "s.json").exists() and (folder / "s.json").read_text().endswith("}"))
+        address = json.loads((folder / "s.json").read_text())["address"]
+        yield scheduler, address, partial(start, "worker", address, "--nthreads", "1", "--no-nanny")
+
+
+def test_dask_gives_the_same_rows_though_a_worker_is_killed(study, tmp_path_factory):
+    folder, elsewhere = study.parent, tmp_path_factory.mktemp("cluster")
+    expected = [netsim.sweep(path, jobs=2) for path in (folder / "slow.toml", study)]
+    (folder / "log").unlink()
+    with dask_cluster(elsewhere) as (_, address, start_worker):
+        workers = {worker.pid: worker for worker in (start_worker(), start_worker())}
         hidden = []
 
         def midway(done, total):
@@ -208,3 +223,147 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(study, tmp_path_fact
             netsim.sweep(folder / "slow.toml", scheduler=address, progress=midway), expected[0]
         )
         assert hidden
+
+
+def copy_of_netsim(folder):
+    for package in (netsim, _fastcore):
+        shutil.copytree(Path(package.__file__).parent, folder / package.__name__)
+    return folder
+
+
+def test_dask_sends_a_plain_folder_refuses_other_code_and_can_lose_its_scheduler(study, tmp_path_factory, cli):
+    folder, elsewhere = study.parent, tmp_path_factory.mktemp("cluster")
+    write(folder, {"own.py": "from parts.size import BYTES\n" + SEND, "parts/size.py": "BYTES = 4", "own.toml": OWN})
+    other = copy_of_netsim(elsewhere / "other")
+    with (other / "netsim/wire/codes.py").open("a") as file:
+        file.write("# the same version number\n")
+    with dask_cluster(elsewhere) as (scheduler, address, start_worker):
+        stranger = start_worker(PYTHONPATH=str(other))
+        for _ in range(2):  # it joins during the first sweep, and is there before the second
+            status, _, err = cli("sweep", "own.toml", "--scheduler", address, "--out", "a")
+            assert status == 2 and "other netsim code" in err and "Traceback" not in err and not Path("a/runs").exists()
+        stranger.terminate()
+        stranger.wait()
+        start_worker()
+        assert netsim.sweep("own.toml", scheduler=address)["bits"].tolist() == [32]
+        arguments = [*COMMAND, "sweep", "slow.toml", "--scheduler", address, "--out", "b"]
+        with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+            wait_for(lambda: list(Path("b/runs").glob("*.json")))
+            scheduler.kill()
+            said = [line for line in process.stderr.read().splitlines() if not line.startswith("[")]
+        assert process.returncode == 1 and len(said) == 1 and "was lost" in said[0]
+
+
+SEND = """
+import netsim
+
+def main(node):
+    if node.name == 0:
+        node.send(1, netsim.Bits(bytes(BYTES)))
+"""
+OWN = 'report = false\n[topology]\nkind = "ring"\nsites = 3\n[protocol]\nname = "own.py:main"\n'
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    "imports, file",
+    [
+        ("from parts.size import BYTES", "parts/size.py"),
+        ("from parts import size\nBYTES = size.BYTES", "parts/size.py"),
+        ("from parts.relay import BYTES", "parts/deep/size.py"),
+        ("import importlib\nBYTES = importlib.import_module(''.join(['si', 'ze'])).BYTES", "size.py"),
+    ],
+)
+def test_an_edit_to_any_imported_module_is_seen(tmp_path, imports, file):
+    relay = {"parts/relay.py": "from .deep.size import BYTES"}
+    write(tmp_path, {"own.py": imports + SEND, "own.toml": OWN, file: "BYTES =  4", **relay})
+    counts = []
+
+    def bits():
+        runs = netsim.sweep(tmp_path / "own.toml", out=tmp_path / "out", progress=lambda done, _: counts.append(done))
+        return runs["bits"][0]
+
+    assert bits() == bits() == 32 and counts == [0, 1, 1]
+    compileall.compile_dir(tmp_path, quiet=1)
+    times = (tmp_path / file).stat()
+    write(tmp_path, {file: "BYTES = 40"})
+    os.utime(tmp_path / file, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert bits() == 320 == netsim.run(tmp_path / "own.toml").bits
+
+
+def python(folder, script, **environment):
+    (folder / "script.py").write_text(script)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_a_module_that_is_stale_in_memory_or_far_away_leaves_no_wrong_row(tmp_path):
+    write(tmp_path, {"far/size.py": "BYTES = 4", "near/own.toml": ""})
+    script = f"""
+import os, sys, netsim
+sys.dont_write_bytecode = False
+sys.path.append({str(tmp_path / "far")!r})
+import size
+if os.environ.get("EDIT"):
+    open(size.__file__, "w").write("BYTES = 40")
+def main(node):
+    import size
+    node.send(node.neighbors[0], netsim.Bits(bytes(size.BYTES * (node.name == 0))))
+print(netsim.sweep({{}}, main, out="out")["bits"][0])
+"""
+    assert python(tmp_path / "near", script, EDIT="1") == ["32"] and python(tmp_path / "near", script) == ["320"]
+
+
+def test_the_key_follows_each_thing_that_a_run_depends_on(monkeypatch):
+    def key(points=None, weights=None, graph=None, **settings):
+        data = {"points": blobs() if points is None else points, "weights": weights}
+        tables = {"topology": {"graph": graph or nx.path_graph(4)}, "data": data}
+        tables["protocol"] = {"name": len, "settings": settings}
+        return tasks.TaskMaker()(make_plan(Document.of(tables))).key
+
+    def vectors(middle):
+        return pd.DataFrame({"vector": [np.r_[np.zeros(900), middle, np.zeros(900)]] * 9})
+
+    slow = nx.path_graph(4)
+    slow.edges[1, 2]["latency"] = 0.5
+    keys = [key(), key(blobs(seed=1)), key(vectors(1)), key(vectors(2)), key(graph=nx.cycle_graph(4)), key(graph=slow)]
+    keys += [key(weights=np.ones(900)), key(weights=np.arange(900.0))]
+    keys += [key(cost={(0, 1): number}) for number in (1, 2)] + [key(box=SimpleNamespace(x=x)) for x in (1, 2)]
+    assert key() == keys[0] and key(vectors(1)) == keys[2]
+    monkeypatch.setattr(tasks, "versions", lambda: {"netsim": "99"})
+    assert len({*keys, key()}) == len(keys) + 1
+
+
+def test_stored_runs_are_keyed_by_the_code_and_not_by_its_place(tmp_path):
+    tables = {"protocol": {"name": "leader-election"}, "topology": {"kind": "ring"}}
+    script = f"import netsim\nnetsim.sweep({tables}, out='out', progress=lambda done, _: print(done))"
+    copy = copy_of_netsim(tmp_path / "copy")
+    assert python(tmp_path, script) == ["0", "1"] and python(tmp_path, script, PYTHONPATH=str(copy)) == ["1"]
+    with (copy / "netsim/protocols/classic/naming.py").open("a") as file:
+        file.write("# edited\n")
+    assert python(tmp_path, script, PYTHONPATH=str(copy)) == ["0", "1"]
+
+
+def test_spawned_workers_need_no_main_guard(tmp_path):
+    script = """
+import multiprocessing, netsim
+spawn = multiprocessing.get_context("spawn")
+multiprocessing.get_context = lambda method=None: spawn
+class Size:
+    count = 4
+def main(node):
+    node.send(node.neighbors[0], netsim.Bits(bytes(node.params.settings["size"].count)))
+print("once")
+scenario = {"protocol": {"settings": {"size": Size()}}, "sweep": {"topology.sites": [3, 5]}}
+scenario["topology"] = {"kind": "ring"}
+print(*netsim.sweep(scenario, main, jobs=2)["bits"])
+"""
+    assert python(tmp_path, script) == ["once", "96", "160"]

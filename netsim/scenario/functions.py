@@ -9,16 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
+from netsim.engine.runtime import name_of
 from netsim.errors import InputError
-
-
-def name_of(function: Any) -> str:
-    inner = function.func if isinstance(function, partial) else function
-    return str(getattr(inner, "__name__", type(inner).__name__))
+from netsim.scenario.user_code import own_modules
 
 
 @dataclass(frozen=True)
@@ -39,18 +37,15 @@ class Function:
 
     @cached_property
     def frozen(self) -> bytes | Exception:
-        """Its code, with the present values of its closure and of the globals that it uses; or why that failed."""
-        module = sys.modules[self._inner.__module__] if self.file else None
-        ours = module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        try:
-            if ours:
-                cloudpickle.register_pickle_by_value(module)
-            return bytes(cloudpickle.dumps(self.call))
-        except Exception as error:
-            return error
-        finally:
-            if ours:
-                cloudpickle.unregister_pickle_by_value(module)
+        """Its code, with the present values of its closure and of the globals that it uses; or why that failed.
+
+        The user's modules beside it go along as they are in memory, which their files may no longer be.
+        """
+        home = [sys.modules[self._inner.__module__]] if self.file else []
+        folder = self.file.parent if self.file else Path.cwd()
+        beside = [module for module in own_modules() if Path(str(module.__file__)).is_relative_to(folder)]
+        whole = _pickled(self.call, [*home, *beside, *_folders_of(beside)])
+        return whole if isinstance(whole, bytes) else _pickled(self.call, home)
 
     @cached_property
     def digest(self) -> str:
@@ -61,6 +56,27 @@ class Function:
         if isinstance(self.frozen, Exception):
             raise InputError(f"{name_of(self.call)} cannot be sent to another process ({self.frozen}). Pass jobs=1.")
         return _thaw, (self.frozen,)
+
+
+def _folders_of(modules: list[ModuleType]) -> list[ModuleType]:
+    """The packages above these. One with no `__init__.py` has no file of its own."""
+    tops = {module.__name__.partition(".")[0] for module in modules}
+    return [sys.modules[top] for top in sorted(tops) if top in sys.modules]
+
+
+def _pickled(value: Any, by_value: list[ModuleType]) -> bytes | Exception:
+    known = cloudpickle.list_registry_pickle_by_value()
+    ours = [module for module in dict.fromkeys(by_value) if sys.modules.get(module.__name__) is module]
+    ours = [module for module in ours if module.__name__ not in known]
+    try:
+        for module in ours:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        return error
+    finally:
+        for module in ours:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _thaw(frozen: bytes) -> Function:

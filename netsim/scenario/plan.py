@@ -11,13 +11,14 @@ from pydantic import BaseModel, ValidationError
 from netsim.clustering.sensitivity import calibrated_samples, theory_samples
 from netsim.data import builtin
 from netsim.data.partitions import PARTITIONS, natural_order
+from netsim.engine.runtime import name_of
 from netsim.errors import InputError, listing, suggestion
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.base import Protocol
 from netsim.protocols.classic import CLASSICS, Classic
 from netsim.scenario.checks import CHECKS
 from netsim.scenario.document import GENERATOR_KEYS, SOURCES, SYNTHETIC_KEYS, Document, Tables, built_in, bundled
-from netsim.scenario.functions import Function, name_of
+from netsim.scenario.functions import Function
 from netsim.scenario.schema import Data, ProtocolKeys, Scenario, Topology
 from netsim.topology.generators import GENERATORS, parameters
 
@@ -61,6 +62,10 @@ class Plan:
     @property
     def check_in_file(self) -> bool:
         return not self.check_function and self.scenario.check not in (None, *CHECKS)
+
+    @property
+    def has_user_code(self) -> bool:
+        return bool(self.function or self.check_function or self.protocol_in_file or self.check_in_file)
 
     def with_samples(self, sites: int) -> "Plan":
         """The plan with a number in `protocol.samples`, if there is a k to choose one from."""

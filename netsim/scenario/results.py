@@ -107,6 +107,11 @@ def figures(result: Result) -> Record:
     }
 
 
+def problem_sizes(result: Result) -> Record:
+    layout, problem = result._layout, result._problem
+    return {"nodes": len(layout.names), "sites": len(layout.sites), "n": problem.n, "d": problem.d}
+
+
 def describe(result: Result) -> Record:
     """The contents of result.json."""
     problem, layout, keys = result._problem, result._layout, result._plan.scenario.protocol

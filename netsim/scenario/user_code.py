@@ -1,30 +1,37 @@
 """A user's own protocol or check, from the file that a scenario names. Loading it runs that file."""
 
 import ast
+import importlib
+import os
+import site
 import sys
-from collections.abc import Iterator
+import sysconfig
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from netsim.engine.diagnosis import raised_at
 from netsim.engine.runtime import Program
 from netsim.errors import InputError, suggestion
+
+_ALIAS = "netsim_user_"  # the start of the name under which a scenario's file is loaded
+_OURS = ("netsim", "_fastcore")
 
 
 @contextmanager
 def users_protocol(name: str, key: str = "protocol.name") -> Iterator[Program]:
     """The function in "path:function". It may import the modules beside it; all are loaded afresh each time."""
     file, _, function = name.rpartition(":")
-    path, alias = Path(file), f"netsim_user_{key.partition('.')[0]}"
+    path, alias = Path(file), _ALIAS + key.partition(".")[0]
     if not path.is_file():
         raise InputError(f"{key}: there is no file {path}. Paths are relative to the scenario file.")
     module = ModuleType(alias)
     module.__file__ = file
-    before, writing = set(sys.modules), sys.dont_write_bytecode
-    sys.modules[alias], sys.dont_write_bytecode = module, True
-    sys.path.insert(0, str(path.parent))
-    try:
+    with importing_from(path.parent):
+        sys.modules[alias] = module
         try:
             exec(compile(path.read_bytes(), file, "exec"), vars(module))
         except Exception as error:
@@ -34,36 +41,115 @@ def users_protocol(name: str, key: str = "protocol.name") -> Iterator[Program]:
             functions = [word for word, value in vars(module).items() if callable(value)]
             raise InputError(f"{key}: {path} has no function {function!r}. {suggestion(function, functions)}")
         yield getattr(module, function)
+
+
+@contextmanager
+def importing_from(folder: Path) -> Iterator[None]:
+    """Modules in the folder can be imported, and come from its source files as they are now.
+
+    Copies that the process already holds are set aside meanwhile. Python's own cache of compiled files is not used: it
+    goes by a file's size and its time in whole seconds, and so misses a quick edit.
+    """
+    finder, aside = _Sources(folder), {name: sys.modules.pop(name) for name in _loaded_from(folder)}
+    before = set(sys.modules)
+    sys.path.insert(0, str(folder))
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
+    importlib.invalidate_caches()
+    try:
+        yield
     finally:
-        sys.path.remove(str(path.parent))
-        sys.path_importer_cache.pop(str(path.parent), None)
-        sys.dont_write_bytecode = writing
-        for loaded in set(sys.modules) - before:
-            if loaded == alias or _beside(path.parent, loaded.partition(".")[0]):
-                del sys.modules[loaded]
+        aliases = [name for name in sys.modules.keys() - before if name.startswith(_ALIAS)]
+        for name in {*_loaded_from(folder), *aliases} - before:
+            del sys.modules[name]
+        sys.meta_path.remove(finder)
+        sys.path.remove(str(folder))
+        sys.path_importer_cache.pop(str(folder), None)
+        sys.modules.update(aside)
 
 
-def _beside(folder: Path, module: str) -> list[Path]:
-    if module in ("netsim", "_fastcore"):
-        return []
-    single, package = folder / f"{module}.py", folder / module
-    return (
-        [single] if single.is_file() else sorted(package.rglob("*.py")) if (package / "__init__.py").is_file() else []
-    )
+class _Uncached(SourceFileLoader):
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+
+
+class _Sources:
+    """For `sys.meta_path`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if _may_be_in(self.folder, name) else None
+        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader) and _is_own(spec.origin):
+            spec.loader = _Uncached(name, spec.origin)
+            return spec
+        return None
+
+
+def _may_be_in(folder: Path, module: str) -> bool:
+    top = module.partition(".")[0]
+    return top not in _OURS and ((folder / f"{top}.py").is_file() or (folder / top).is_dir())
+
+
+def _loaded_from(folder: Path) -> list[str]:
+    """The names of the modules that were imported by way of this folder, with those inside them."""
+    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {*_OURS, "__main__"}
+    tops = set()
+    for name in entries & sys.modules.keys():
+        spec = getattr(sys.modules[name], "__spec__", None)
+        places = [*(spec.submodule_search_locations or [spec.origin or ""])] if spec else []
+        if any(_is_own(place) and Path(place).absolute().parent.resolve() == folder.resolve() for place in places):
+            tops.add(name)
+    return [name for name in sys.modules if name.partition(".")[0] in tops] if tops else []
+
+
+@cache
+def _library_folders() -> tuple[str, ...]:
+    paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib", "scripts")]
+    return tuple(os.path.join(path, "") for path in (*paths, *site.getsitepackages(), site.getusersitepackages()))
+
+
+def _is_own(file: str) -> bool:
+    return not file.startswith(_library_folders())
+
+
+def own_modules() -> list[ModuleType]:
+    """Those that are loaded from a source file, and are neither installed libraries, nor netsim, nor the script."""
+    found = []
+    for name, module in list(sys.modules.items()):
+        # `getattr` would wake a lazy module.
+        file = object.__getattribute__(module, "__dict__").get("__file__") if isinstance(module, ModuleType) else None
+        if isinstance(file, str) and file.endswith(".py") and _is_own(file) and not name.startswith(("__", _ALIAS)):
+            found += [module] * (name.partition(".")[0] not in _OURS)
+    return found
 
 
 def source_files(path: Path) -> list[Path]:
-    """The file, and the modules beside it that it imports, directly or not."""
+    """The file, and the modules beside it that it imports, directly or not.
+
+    An imported folder counts whole, whether or not it has an `__init__.py`.
+    """
     found = [path]
     for source in found:
-        try:
-            tree = ast.parse(source.read_bytes())
-        except (OSError, SyntaxError, ValueError):
-            continue  # the run itself reports this
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module or "_"]
-                found += [
-                    file for name in names for file in _beside(path.parent, name.partition(".")[0]) if file not in found
-                ]
+        for top in _imported_by(source):
+            if _may_be_in(path.parent, top):
+                files = [path.parent / f"{top}.py", *sorted((path.parent / top).rglob("*.py"))]
+                found += [file for file in files if file.is_file() and file not in found]
     return found
+
+
+def _imported_by(source: Path) -> list[str]:
+    """Top-level names, of import statements and of calls such as `import_module("name")`."""
+    try:
+        tree = ast.parse(source.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return []  # the run itself reports this
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [node.module] if node.module else [alias.name for alias in node.names]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            names += [str(text.value) for text in ast.walk(node) if isinstance(text, ast.Constant)][:1]
+    return [top for name in dict.fromkeys(names) if (top := name.partition(".")[0]).isidentifier()]

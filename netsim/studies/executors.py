@@ -6,22 +6,23 @@ import signal
 import sys
 import threading
 import time
-import uuid
 import warnings
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
+from types import ModuleType
 from typing import Any
+
+import cloudpickle
 
 from _fastcore.distance import use_threads
 from netsim.engine.ledger import Record
-from netsim.errors import InputError, RunError, import_extra
-from netsim.studies.tasks import Task, failure, forget_data, perform, perform_elsewhere
+from netsim.studies.cluster import on_dask
+from netsim.studies.tasks import Task, failure, forget_data, perform
+
+__all__ = ["available_processors", "in_processes", "on_dask", "serially"]
 
 Finished = Generator[tuple[Task, Record], None, None]
-
-_CONNECT_SECONDS = 10
 
 
 def available_processors() -> int:
@@ -50,7 +51,7 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
         ours, theirs = context.Pipe()
         threads = max(1, available_processors() // jobs)
         workers[ours] = context.Process(target=_work, args=(theirs, os.getpid(), threads))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _without_main(context):
             warnings.simplefilter("ignore", DeprecationWarning)  # numpy's BLAS has threads, and handles a fork itself
             workers[ours].start()
         theirs.close()
@@ -58,7 +59,9 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
 
     def assign(line: Any) -> None:
         busy[line] = waiting.pop()
-        line.send(busy[line])
+        task = cloudpickle.dumps(busy[line])  # which takes along what the user's script defines
+        with suppress(OSError):  # a worker that has died is found when its answer is read
+            line.send_bytes(task)
 
     try:
         for _ in range(min(jobs, len(tasks))):
@@ -71,10 +74,7 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
                     row = line.recv()
                 except (EOFError, OSError):
                     workers[line].join()
-                    row, alive = (
-                        failure(f"its process ended with status {workers[line].exitcode}. Is memory short?"),
-                        False,
-                    )
+                    row, alive = failure(_cause_of_death(workers[line].exitcode)), False
                 if waiting:
                     assign(line if alive else hire())
                 yield task, row
@@ -84,6 +84,24 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Finished:
                 worker.kill()
                 worker.join()
             line.close()
+
+
+@contextmanager
+def _without_main(context: Any) -> Iterator[None]:
+    """A spawned process would first run the user's script, and its sweep too if that has no `__main__` guard."""
+    main = sys.modules["__main__"]
+    if context.get_start_method() != "fork":
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _cause_of_death(status: int) -> str:
+    killed = status == -getattr(signal, "SIGKILL", 9)
+    cure = "Is memory short? Try fewer --jobs." if killed else "To see why, run it with --jobs 1."
+    return f"its process ended with status {status}. {cure}"
 
 
 def _work(line: Connection, parent: int, threads: int) -> None:
@@ -103,43 +121,3 @@ def _work(line: Connection, parent: int, threads: int) -> None:
             row = perform(line.recv())
             sys.stdout.flush()
             line.send(row)
-
-
-def on_dask(tasks: Sequence[Task], address: str) -> Finished:
-    """Input files travel in the task graph, so the scheduler can hand them out again when a worker is lost."""
-    distributed = import_extra("distributed", "dask")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers ({error}). Start one: dask scheduler"
-        ) from None
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        if not client.nthreads():
-            print("The scheduler has no workers yet. Start some: dask worker ADDRESS", file=sys.stderr)
-        sweep, contents = uuid.uuid4().hex, {}
-        for index, path in enumerate({path for task in tasks for path, stamp in task.stamps.items() if stamp}):
-            contents[path] = client.submit(bytes, Path(path).read_bytes(), key=f"netsim-file-{sweep}-{index}")
-        futures = {}
-        for task in tasks:
-            files = {path: contents[path] for path in task.stamps if path in contents}
-            futures[client.submit(_on_worker, _Sealed(task), files, key=f"netsim-run-{sweep}-{task.key}")] = task
-        for future in distributed.as_completed(futures, loop=client.loop):
-            if future.status == "cancelled":
-                raise RunError(f"the scheduler at {address} was lost. Finished runs are stored; run the sweep again.")
-            try:
-                yield futures[future], future.result()
-            except Exception as error:
-                yield futures[future], failure(error)
-
-
-class _Sealed:
-    """Dask looks inside a dataclass for futures, and rebuilds it. This it leaves alone."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-
-
-def _on_worker(sealed: _Sealed, files: dict[str, bytes]) -> Record:
-    return perform_elsewhere(sealed.task, files)

@@ -1,8 +1,9 @@
 """Carrying out tasks, each at most once: finished runs are kept in a folder, and the rest go to an executor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from netsim.engine.ledger import FIGURES, PARTS, Record
@@ -11,6 +12,7 @@ from netsim.files.output import staged
 from netsim.scenario.results import read_json, require_own_kind, write_json
 from netsim.scenario.schema import FORMAT
 from netsim.studies import executors
+from netsim.studies.identity import file_digest
 from netsim.studies.tasks import Task
 
 ALWAYS = (*FIGURES, "coreset_size", "distortion", "cost", *PARTS, "cost_ratio")  # in every run's row
@@ -38,8 +40,9 @@ class Store:
 
     def missing(self, tasks: Sequence[Task]) -> list[Task]:
         """Those that have yet to run, once the stored ones have been read."""
+        digest_of = cache(file_digest)
         for task in tasks:
-            if self.out and task.key not in self.rows and (row := _stored(self.out, task.key)):
+            if self.out and task.key not in self.rows and (row := _stored(self.out, task.key, digest_of)):
                 self.rows[task.key], self.reused = row, self.reused + 1
         return list({task.key: task for task in tasks if task.key not in self.rows}.values())
 
@@ -65,9 +68,10 @@ class Store:
             raise InputError(errors.pop())
 
 
-def _stored(out: Path, key: str) -> Record | None:
+def _stored(out: Path, key: str, digest_of: Callable[[str], str]) -> Record | None:
     try:
         row = read_json(out / "runs" / f"{key}.json")
     except InputError:
         return None
-    return row if row.keys() >= {*ALWAYS, "fingerprint"} else None
+    unchanged = all(digest_of(file) == digest for file, digest in row.get("imported", {}).items())
+    return row if unchanged and row.keys() >= {*ALWAYS, "fingerprint"} else None

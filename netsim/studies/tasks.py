@@ -1,18 +1,15 @@
 """One run of a sweep: what identifies it, and how a worker carries it out."""
 
-import hashlib
 import json
 import os
 import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from netsim.data.formats.parquet import parts_of
 from netsim.engine.ledger import Record
@@ -20,9 +17,10 @@ from netsim.errors import InputError, RunError
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.metrics import check_columns, summarize_metrics
 from netsim.scenario.plan import Plan
-from netsim.scenario.results import figures, plain, versions
+from netsim.scenario.results import figures, plain, problem_sizes, versions
 from netsim.scenario.runner import execute, one_blas_thread
-from netsim.scenario.user_code import source_files
+from netsim.scenario.user_code import importing_from, source_files
+from netsim.studies.identity import code_digest, file_digest, loaded_files, value_digest
 
 _loaded: dict[str, Dataset] = {}  # a worker's latest data set, by its key
 _kept: list[str] = []
@@ -31,12 +29,13 @@ _one_at_a_time = threading.Lock()  # runs in one process share that, and a user'
 
 @dataclass(frozen=True)
 class Task:
-    """`key` changes whenever the scenario, an input file's contents or netsim's version does."""
+    """`key` changes whenever the scenario, an input file's contents or netsim's own code does."""
 
     plan: Plan
     key: str
     data_key: str
     stamps: dict[str, tuple[int, int] | None]  # each input file's size and time when it was hashed
+    homes: tuple[str, ...] = ()  # the folders of the functions that came from Python, from which they may import
 
 
 def _stamp(path: str) -> tuple[int, int] | None:
@@ -72,6 +71,7 @@ class TaskMaker:
         self.files: dict[str, tuple[tuple[int, int] | None, str]] = {}
         self.modules: dict[str, list[str]] = {}
         self.objects: dict[int, str] = {}
+        loaded_files()  # so that forked workers know what each module was loaded from
 
     def __call__(self, plan: Plan) -> Task:
         used: list[str] = []
@@ -89,44 +89,25 @@ class TaskMaker:
         scenario, tables = plan.scenario, move_files(plan, identify).tables()
         del tables["report"], tables["trace"]
         data = scenario.data
-        data_key = _hash([tables.get("data"), data and [self._object(data.points), self._object(data.weights)]])
+        data_key = value_digest([tables.get("data"), data and [self._object(data.points), self._object(data.weights)]])
         functions = [
             part and [part.digest, part.file and identify(str(part.file))]
             for part in (plan.function, plan.check_function)
         ]
-        key = _hash([tables, functions, data_key, self._object(scenario.topology.graph), versions()["netsim"]])
-        return Task(plan, key, data_key, {path: self.files[path][0] for path in used})
+        code = versions()["netsim"], code_digest()
+        key = value_digest([tables, functions, data_key, self._object(scenario.topology.graph), code])
+        homes = tuple(str(part.file.parent) for part in (plan.function, plan.check_function) if part and part.file)
+        return Task(plan, key, data_key, {path: self.files[path][0] for path in used}, homes)
 
     def _digest(self, path: str) -> str:
         if path not in self.files:
-            stamp = _stamp(path)
-            try:
-                with open(path, "rb") as file:
-                    self.files[path] = stamp, hashlib.file_digest(file, "sha256").hexdigest()
-            except OSError:
-                self.files[path] = None, "unreadable"
+            self.files[path] = _stamp(path), file_digest(path)
         return self.files[path][1]
 
     def _object(self, value: Any) -> str:
         if id(value) not in self.objects:
-            self.objects[id(value)] = _hash(value)
+            self.objects[id(value)] = value_digest(value)
         return self.objects[id(value)]
-
-
-def _hash(value: Any) -> str:
-    def contents(part: Any) -> Any:
-        if hasattr(part, "adj"):
-            nodes, edges = list(part.nodes(data=True)), list(part.edges(data=True))
-            return [type(part).__name__, part.graph, sorted(map(repr, nodes)), sorted(map(repr, edges))]
-        if hasattr(part, "tocoo"):
-            return [part.shape, *map(contents, (*part.tocoo().coords, part.tocoo().data))]
-        if hasattr(part, "to_csv"):
-            return part.to_csv()
-        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
-            return [part.shape, str(part.dtype), hashlib.sha256(np.ascontiguousarray(part).tobytes()).hexdigest()]
-        return part.tolist() if isinstance(part, np.ndarray) else repr(part)
-
-    return hashlib.sha256(json.dumps(value, default=contents, skipkeys=True).encode()).hexdigest()[:32]
 
 
 def failure(error: BaseException | str) -> Record:
@@ -138,10 +119,22 @@ def failure(error: BaseException | str) -> Record:
 
 
 def perform(task: Task) -> Record:
-    """The run's row, or else its error."""
+    """The run's row, or else its error.
+
+    Where the user's code runs, the row lists what else of theirs the process had `imported`, such as by way of
+    `sys.path`. The key cannot know of those files, so they are checked before the row is used again.
+    """
+    imported: dict[str, str] = {}
+
+    def note_imports() -> None:
+        if task.plan.has_user_code:
+            for file, digest in loaded_files().items():
+                if file not in task.stamps or digest != file_digest(file):
+                    imported[file] = digest
+
     try:
         data = task.plan.scenario.data
-        result = execute(task.plan, _dataset(task) if data else None)
+        result = execute(task.plan, _dataset(task) if data else None, finishing=note_imports)
         for path, stamp in task.stamps.items():
             if _stamp(path) != stamp:
                 _loaded.clear()
@@ -152,6 +145,7 @@ def perform(task: Task) -> Record:
         return failure(error)
     row = figures(result) | result.quality | result.critical_path
     row |= {"transport": result.transport, "fingerprint": result.fingerprint, "metrics": metrics}
+    row |= {"imported": imported, "sizes": problem_sizes(result)}
     if task.plan.scenario.until is not None:
         row["ended"] = result.ended
     if task.plan.scenario.check:
@@ -202,7 +196,11 @@ def perform_elsewhere(task: Task, files: dict[str, bytes]) -> Record:
         for path, contents in files.items():
             Path(copy_of(path)).parent.mkdir(parents=True, exist_ok=True)
             Path(copy_of(path)).write_bytes(contents)
-        record = perform(replace(task, plan=move_files(task.plan, copy_of), stamps={}))
+        with ExitStack() as stack:
+            for home in task.homes:
+                stack.enter_context(importing_from(Path(copy_of(home))))
+            copies = {copy_of(path): _stamp(copy_of(path)) for path in files}
+            record = perform(replace(task, plan=move_files(task.plan, copy_of), stamps=copies))
     # Messages name the user's own files, not the copies.
     restored: Record = json.loads(re.sub(r'/[^"\s]*?/netsim-\w{8}(?=/)', "", json.dumps(record)))
     return restored

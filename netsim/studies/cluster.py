@@ -1,0 +1,136 @@
+"""Carrying out tasks on a Dask cluster. The scheduler needs no netsim, and each worker must have this very code."""
+
+import logging
+import sys
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from netsim.engine.ledger import Record
+from netsim.errors import InputError, RunError, import_extra, listing
+from netsim.studies.identity import source_digest
+from netsim.studies.tasks import Task, failure
+
+_CONNECT_SECONDS = 10
+_RESUME = "Finished runs are stored; run the sweep again."
+
+
+def on_dask(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Record], None, None]:
+    """Input files travel in the task graph, so the scheduler can hand them out again when a worker is lost."""
+    distributed = import_extra("distributed", "dask")
+    with _quietly(), _connected(distributed, address) as client:
+        try:
+            _check_versions(client, address)
+            remote = _remote(source_digest())
+            _refuse([report["worker"] for report in client.run(remote).values() if report])
+            futures = _submit(client, remote, tasks)
+            for future in distributed.as_completed(futures, loop=client.loop):
+                if future.status in ("cancelled", "lost"):
+                    raise RunError(f"the scheduler at {address} was lost. {_RESUME}")
+                row = future.result() if future.status == "finished" else failure(future.exception())
+                _refuse([row["worker"]] if "worker" in row else [])  # one that joined late
+                yield futures[future], row
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            if client.status != "running" or isinstance(error, OSError):
+                raise RunError(f"the scheduler at {address} was lost. {_RESUME}") from None
+            raise RunError(
+                f"the scheduler at {address} did not take the work ({_first_line(error)}). Give it and the workers "
+                f"the same Python and dask as here, which has dask {distributed.__version__}."
+            ) from None
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Dask logs a traceback for each fault that it also raises."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph|Mismatched versions")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
+def _connected(distributed: Any, address: str) -> Iterator[Any]:
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers ({_first_line(error)}). Start one: dask scheduler"
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(Exception):  # it may have no scheduler to say goodbye to
+            client.close()
+
+
+def _check_versions(client: Any, address: str) -> None:
+    """Dask's own wire format, and the functions that it sends, hold only between equal versions."""
+    found = client.get_versions()
+
+    def words(report: Record) -> str:
+        packages = report["packages"]
+        return f"Python {'.'.join(packages['python'].split('.')[:2])} and dask {packages['distributed']}"
+
+    ours = words(found["client"])
+    for who, report in {"the scheduler": found["scheduler"], **found["workers"]}.items():
+        if words(report) != ours:
+            raise InputError(f"--scheduler {address}: {who} has {words(report)}. Give it {ours}, as here.")
+    if not found["workers"]:
+        print("The scheduler has no workers yet. Start some: dask worker ADDRESS", file=sys.stderr)
+
+
+def _remote(ours: str) -> Callable[..., Record]:
+    """A nested function travels whole, so it runs on a worker that has other code, or none."""
+
+    def perform(task: bytes | None = None, files: dict[str, bytes] | None = None, dask_worker: Any = None) -> Any:
+        import importlib
+        import pickle
+
+        try:
+            same = importlib.import_module("netsim.studies.identity").source_digest() == ours
+        except Exception:
+            same = False
+        if not same:
+            return {"worker": (dask_worker or importlib.import_module("distributed").get_worker()).address}
+        return task and importlib.import_module("netsim.studies.tasks").perform_elsewhere(pickle.loads(task), files)
+
+    return perform
+
+
+def _refuse(workers: list[str]) -> None:
+    if workers:
+        raise InputError(
+            f"--scheduler: these workers have other netsim code than this machine, or none: {listing(workers, 3)}. "
+            "Install the same there, and restart them."
+        )
+
+
+def _submit(client: Any, remote: Callable[..., Record], tasks: Sequence[Task]) -> dict[Any, Task]:
+    sweep, contents, futures = uuid.uuid4().hex, {}, {}
+    for index, path in enumerate({path for task in tasks for path, stamp in task.stamps.items() if stamp}):
+        try:
+            contents[path] = client.submit(bytes, Path(path).read_bytes(), key=f"netsim-file-{sweep}-{index}")
+        except FileNotFoundError:
+            raise RunError(f"{path} has gone since the sweep began. Run the sweep again.") from None
+    for task in tasks:
+        files = {path: contents[path] for path in task.stamps if path in contents}
+        futures[client.submit(remote, cloudpickle.dumps(task), files, key=f"netsim-run-{sweep}-{task.key}")] = task
+    return futures
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
