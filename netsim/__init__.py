@@ -12,19 +12,20 @@ if TYPE_CHECKING:
     from netsim.clustering import Coreset
     from netsim.engine import Node, Run, check_replay, simulate
     from netsim.scenario import Result, run
-    from netsim.studies import Choice, choose, sweep
+    from netsim.studies import Choice, choose, load, sweep
+    from netsim.studies.table import SweepTable
     from netsim.wire import Bits
 
 __all__ = [
     "Bits", "Choice", "Coreset", "DeadlockError", "InputError", "LimitError", "Node", "ProtocolError", "ReplayError",
-    "Result", "Run", "RunError", "check_replay", "choose", "run", "simulate", "sweep",
+    "Result", "Run", "RunError", "SweepTable", "check_replay", "choose", "load", "run", "simulate", "sweep",
 ]  # fmt: skip
 
 # Names load on first use, so that `netsim --help` imports neither numpy nor networkx.
 _HOMES = {
     "Bits": "wire", "Coreset": "clustering", "Node": "engine", "Run": "engine", "check_replay": "engine",
     "simulate": "engine", "Result": "scenario", "run": "scenario", "sweep": "studies", "choose": "studies",
-    "Choice": "studies",
+    "Choice": "studies", "load": "studies", "SweepTable": "studies.table",
 }  # fmt: skip
 _PACKAGES = (
     "clustering",

@@ -8,10 +8,6 @@ from pathlib import Path
 from typing import Any
 
 
-def _notebook() -> Any:
-    return importlib.import_module("netsim.report.notebook")
-
-
 class Displayable:
     def figures(self, size: str | float | tuple[float, float] | None = None) -> dict[str, Any]:
         """The page's figures by name, as matplotlib objects.
@@ -23,7 +19,7 @@ class Displayable:
         >>> figures["messages"].get_size_inches().tolist()
         [3.3, 2.5]
         """
-        found: dict[str, Any] = _notebook().figures(self, size)
+        found: dict[str, Any] = self._report().figures(self, size)
         return found
 
     def save(self, folder: str | Path, report: bool = True) -> None:
@@ -36,7 +32,11 @@ class Displayable:
         >>> netsim.load("election").ended
         'finished'
         """
-        _notebook().save(self, Path(folder), report)
+        self._report().save(self, Path(folder), report)
 
     def _repr_html_(self) -> str:
-        return str(_notebook().html(self))
+        return str(self._report().html(self))
+
+    @staticmethod
+    def _report() -> Any:
+        return importlib.import_module("netsim.report.notebook")

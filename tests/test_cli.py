@@ -141,7 +141,8 @@ def test_a_users_protocol_from_a_file(cli, tmp_path):
     status, out, _ = cli("run", "work/s.toml", "--json")
     result = json.loads(out)
     assert (status, result["outputs"]["c"], result["link_bits"], round(result["time"], 3)) == (0, 6, 12, 1.01)
-    assert len(json.loads(Path("results/s/trace.json").read_text())["traceEvents"]) == 6
+    events = json.loads(Path("results/s/trace.json").read_text("utf-8"))["traceEvents"]
+    assert [event["ph"] for event in events if event["ph"] in "Xsf"] == ["X", "X", "s", "f"]
     status, _, err = cli("run", "work/s.toml", "--set", "protocol.settings.Part=0")
     assert status == 1 and "mine.py, line 7" in err and "Traceback" not in err
 
@@ -181,3 +182,7 @@ def test_list_and_topology(cli):
 def test_help_imports_nothing_heavy():
     code = "import sys, netsim.cli; print({'numpy', 'networkx', 'pydantic', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_version(cli):
+    assert cli("--version")[:2] == (0, f"netsim {netsim.__version__}\n")

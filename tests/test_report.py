@@ -1,19 +1,27 @@
 import base64
+import hashlib
 import re
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
+from helpers import blobs, scenario
+from matplotlib.text import Text
 
+import netsim
+from netsim.cli import terminal
 from netsim.report.comparison import Comparison, pareto_front
+from netsim.report.tables import Table
 
 NAMES = ["<script>alert(1)</script>", "$\\frac{a$ [bold]x[/nope]", "=HYPERLINK(1)", "\x1b[31m東京"]
 
 
 def figures(page):
-    return [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)"', page)]
+    return [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r' src="[^,]+,([^"]+)"', page)]
 
 
 def test_names_stay_text_everywhere(cli):
@@ -26,7 +34,7 @@ def test_names_stay_text_everywhere(cli):
     assert status == 0 and "[bold]x[/nope]" in out and "\x1b" not in out + err
     page = Path("a/report.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page and not re.search(r'(src|href)="(?!data:)', page)
-    assert len(figures(page)) == 5 and "$\\frac{a$" in "".join(figures(page)[0].itertext())
+    assert len(figures(page)) == 6 and "$\\frac{a$" in "".join(figures(page)[0].itertext())
     assert "'=HYPERLINK(1)" in set(pd.read_csv("a/edges.csv")["source"]) and Path(
         "a/centers.csv"
     ).read_text().startswith("'@cmd")
@@ -34,7 +42,7 @@ def test_names_stay_text_everywhere(cli):
     for name in ("net.csv", "points.csv", "a/report.html"):
         Path(name).unlink()
     assert cli("report", "a", "--pdf")[0] == 0 and Path("a/report.html").read_text("utf-8") == page
-    assert len(list(Path("a/figures").glob("*.pdf"))) == 5
+    assert len(list(Path("a/figures").glob("*.pdf"))) == 6
 
 
 @pytest.mark.parametrize(
@@ -74,7 +82,15 @@ def test_a_sweeps_page_says_where_the_winner_changes(cli):
     sentence = "the winner changes: lean-blackboard from 1 us to 1 ms; then centralize at 1 s."
     page = Path("a/report.html").read_text("utf-8")
     assert status == 0 and sentence in out and sentence in page
-    assert ["Pareto front" in "".join(figure.itertext()) for figure in figures(page)] == [False, True, True]
+    assert ["Pareto front" in "".join(figure.itertext()) for figure in figures(page)] == [False, True, True, True]
+    assert all(f"<b>{name}</b>" in page for name in ("topology", "sites", "data", "k", "transport"))
+    # The one script is the page's own, and each switch has something to hide in each figure.
+    (script,) = re.findall(r"<script>(.*?)</script>", page, re.DOTALL)
+    assert f"script-src 'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" in page
+    switches = set(re.findall(r'value="(series-\w+)"', page))
+    for figure in figures(page):
+        assert {part.get("id")[:15] for part in figure.iter() if part.get("id", "").startswith("series-")} == switches
+    assert len(switches) == 2 and 'data-order="1e-06">1 us<' in page
 
 
 def test_noise_is_not_called_a_win():
@@ -98,6 +114,7 @@ def test_the_pareto_front():
 def test_results_of_format_1_still_open(cli, stored):
     shutil.copytree(Path(__file__).parent / "stored/format-1" / stored, "a")
     assert cli("report", "a")[0] == 0 and len(figures(Path("a/report.html").read_text("utf-8"))) >= 3
+    assert "<b>topology</b> abilene.gml" in Path("a/report.html").read_text("utf-8")
     assert cli(stored, "a/scenario.toml", "--out", "b", "--set", "report=false")[0] == 0
 
 
@@ -105,3 +122,38 @@ def test_a_later_format_is_refused(cli):
     Path("result.json").write_text('{"format": 2}')
     status, _, err = cli("report", ".")
     assert status == 2 and "Upgrade" in err
+
+
+def test_figures_and_tables_for_a_paper(cli):
+    graph = nx.Graph([("A&B_1", "[50%]")])
+    netsim.simulate(graph, lambda node: node.send(node.neighbors[0], netsim.Bits(b"!"))).save("a", report=False)
+    assert cli("report", "a", "--pdf", "--size", "12.7x7.62cm", "--latex")[:1] == (0,)
+    for path in Path("a/figures").glob("*.pdf"):
+        pdf = path.read_bytes()
+        assert b"/Type3" not in pdf and b"/FontFile2" in pdf and re.search(rb"/MediaBox \[ 0 0 360 216 \]", pdf)
+    assert r"A\&B\_1 & {[}50\%{]} & 8 & 80 ns \\" in Path("a/tables/topology.tex").read_text("utf-8")
+    status, _, err = cli("report", "a", "--size", "large")
+    assert status == 2 and "8.5x6cm" in err
+    netsim.load("a").figures(3.3)["messages"].savefig("own.pdf")
+    assert b"/Type3" not in Path("own.pdf").read_bytes()
+
+
+def test_on_geant_europe_has_room_and_no_name_covers_a_busy_link():
+    result = netsim.run(scenario("lean-coordinator", blobs(), topology={"file": "geant.gml"}, evaluate=False))
+    figure = result.figures()["topology"]
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    places = {text.get_text(): axes.transData.transform(text.xy) for text in axes.texts}
+    europe = np.array([place for name, place in places.items() if name not in ("New York", "Tel Aviv")])
+    assert len(places) == 22 and np.ptp(europe[:, 0]) > 0.6 * np.ptp([x for x, _ in places.values()])
+    for link in result.busiest_links(6):
+        line = np.linspace(places[link["source"]], places[link["target"]], 200)
+        assert not any(Text.get_window_extent(text).count_contains(line) for text in axes.texts)
+
+
+def test_a_wide_table_is_split_for_a_narrow_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "_PIPED_WIDTH", 50)
+    cells = [f"{number},000,000 ± 12" for number in range(1, 8)]
+    terminal.show(Table("", ["protocol", *"abcdefg"], [["lean-blackboard", *cells]]))
+    out = capsys.readouterr().out
+    assert all(cell in out for cell in cells) and max(map(len, out.splitlines())) <= 50

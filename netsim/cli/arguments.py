@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import netsim
 from netsim.errors import InputError, RunError, printable
 
 app = typer.Typer(
@@ -25,6 +26,21 @@ Folder = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results 
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a processor.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"netsim {netsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -114,11 +130,15 @@ def data(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run or a sweep.")],
     pdf: Annotated[bool, typer.Option("--pdf", help="Save the figures as PDF as well as SVG.")] = False,
+    size: Annotated[
+        str | None, typer.Option(metavar="WIDTH[xHEIGHT]", help="Of the saved figures, like 3.3in or 8.5x6cm.")
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write the tables as LaTeX, into tables/.")] = False,
 ) -> None:
     """Draw the page again from stored results."""
     from netsim.cli import commands
 
-    commands.report(folder, pdf)
+    commands.report(folder, pdf, size, latex)
 
 
 @app.command("list")

@@ -14,12 +14,14 @@ from netsim.files.output import staged
 from netsim.scenario.document import Document
 from netsim.scenario.plan import make_plan
 from netsim.scenario.results import (
+    LIKE_INPUTS,
     PAGE_FILES,
     RUN_FILES,
-    STORED,
     Result,
     describe,
     require_own_kind,
+    require_unclaimed,
+    stored_kind,
     write_result,
 )
 from netsim.scenario.runner import execute
@@ -76,8 +78,7 @@ def launch(scenario: str, changes: list[str], out: Path | None, as_json: bool) -
 def _run_folder(document: Document, out: Path | None) -> Path:
     folder = _folder(out, document, "-run" if "sweep" in document.tables else "")
     require_own_kind(folder, "result.json")
-    for name in ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz", "metrics.csv", "labels.csv"):
-        _keep_input(folder / name, folder)
+    require_unclaimed(folder, LIKE_INPUTS)
     return folder
 
 
@@ -107,16 +108,10 @@ def _write_run(
         raise RunError(f"the check failed at seed {scenario.seed}: {result.check_failure}")
 
 
-def _keep_input(path: Path, folder: Path) -> None:
-    """A file that has a result's name, in a folder with no results, is the user's own."""
-    if path.exists() and not any((folder / name).exists() for name in STORED):
-        raise InputError(f"{path}: the results would replace this file. Choose another folder with --out.")
-
-
 def sweep(scenario: str, changes: list[str], out: Path | None, jobs: int | None, scheduler: str | None) -> None:
     document = _load(scenario, changes)
     folder = _folder(out, document)
-    _keep_input(folder / "scenario.toml", folder)
+    require_unclaimed(folder, ["scenario.toml"])
     with _resumable(folder), Meter() as meter:
         result = run_sweep(document, folder, jobs, scheduler, meter.count)
     if result.report:
@@ -136,7 +131,7 @@ def choose(
 ) -> None:
     document = _load(scenario, changes)
     folder = _folder(out, document, "-choice")
-    _keep_input(folder / "scenario.toml", folder)
+    require_unclaimed(folder, ["scenario.toml"])
     with _resumable(folder), Meter() as meter:
         choice = run_choice(document, target, Store(folder, jobs, scheduler), meter.status)
     if choice.report:
@@ -157,21 +152,18 @@ def _resumable(folder: Path) -> Iterator[None]:
         raise
 
 
-def report(folder: Path, pdf: bool) -> None:
-    if not any((folder / name).is_file() for name in STORED):
-        raise InputError(
-            f"{folder}: there is no result.json, sweep.json or choice.json here. Give a finished run's --out."
-        )
-    _draw(folder, pdf)
-    terminal.say(f"Wrote {folder / 'report.html'}")
+def report(folder: Path, pdf: bool, size: str | None = None, latex: bool = False) -> None:
+    stored_kind(folder)
+    _draw(folder, pdf, size, latex)
+    terminal.say(f"Wrote {folder / 'report.html'}, and {folder / 'figures'}" + f" and {folder / 'tables'}" * latex)
 
 
-def _draw(folder: Path, pdf: bool) -> None:
+def _draw(folder: Path, pdf: bool, size: str | None = None, latex: bool = False) -> None:
     from netsim.report.page import write_page
 
     with staged(folder) as stage:
         try:
-            write_page(folder, stage, pdf)
+            terminal.warn(write_page(folder, stage, pdf, size, latex))
         except (KeyError, TypeError, IndexError) as error:
             raise InputError(
                 f"{folder}: the stored results are damaged ({error!r}). Run the scenario again."

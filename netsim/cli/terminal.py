@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
@@ -17,7 +18,9 @@ from netsim.report.comparison import Comparison
 from netsim.report.tables import Table
 from netsim.topology.units import spell
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_COMBINATIONS = 60, 500
+_PIPED_WIDTH = 400
+_GAP, _LONG_HEADING = 3, 12  # characters
 
 
 def say(text: str) -> None:
@@ -32,17 +35,43 @@ def warn(warnings: Iterable[str]) -> None:
 def show(table: Table, most: int | None = _MOST_ROWS) -> None:
     if not table.rows:
         return
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False)
-    for index, name in enumerate(table.header or [""] * len(table.rows[0])):
-        drawn.add_column(Text(printable(name)), justify="left" if index < table.labels else "right", overflow="fold")
-    for row in table.rows[:most]:
-        drawn.add_row(*(Text(printable(cell)) for cell in row))
     say("")
     if table.title:
         say(table.title)
-    Console(highlight=False, width=None if sys.stdout.isatty() else 160).print(drawn)
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
+    header, rows = table.header or [""] * len(table.rows[0]), table.rows[:most]
+    for part, columns in enumerate(_split(header, rows, table.labels, console.width)):
+        drawn = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False)
+        for index in columns:
+            figures = index >= table.labels
+            fixed = _width(header, rows, index) if figures else None
+            drawn.add_column(
+                Text(printable(header[index])), justify="right" if figures else "left", overflow="fold", width=fixed
+            )
+        for row in rows:
+            drawn.add_row(*(Text(printable(row[index])) for index in columns))
+        if part:
+            say("")
+        console.print(drawn)
     if most and len(table.rows) > most:
         say(f"  and {len(table.rows) - most} more rows")
+
+
+def _width(header: list[str], rows: list[list[str]], index: int) -> int:
+    """A long heading wraps between its words, and a cell does not."""
+    heading = header[index].split() if len(header[index]) > _LONG_HEADING else [header[index]]
+    return max(cell_len(printable(cell)) for cell in (*heading, *(row[index] for row in rows)))
+
+
+def _split(header: list[str], rows: list[list[str]], labels: int, room: int) -> list[list[int]]:
+    """The columns of each part of a table that is too wide for the terminal. Each part repeats the labels."""
+    widths = [_width(header, rows, index) + _GAP for index in range(len(header))]
+    left, parts = room - min(sum(widths[:labels]), 2 * room // 3), [list[int]()]
+    for index in range(labels, len(header)):
+        if parts[-1] and sum(widths[other] for other in (*parts[-1], index)) > left:
+            parts.append([])
+        parts[-1].append(index)
+    return [[*range(labels), *part] for part in parts]
 
 
 def show_run(result: Record, folder: Path) -> None:
@@ -65,7 +94,8 @@ def show_run(result: Record, folder: Path) -> None:
 
 def show_sweep(sweep: Record, reused: int, folder: Path) -> None:
     say(f"{sweep['name']}: {len(sweep['rows'])} runs" + (f", {reused} of them stored earlier" if reused else ""))
-    show(tables.summary(sweep))
+    say(tables.setting(sweep))
+    show(tables.summary(sweep), _MOST_COMBINATIONS)
     say("")
     for statement in [*Comparison(sweep).statements(), *tables.failed_checks(sweep, folder)]:
         say(statement)
@@ -76,6 +106,7 @@ def show_choice(choice: Record, reused: int, folder: Path) -> None:
     from netsim.report import choices
 
     say(f"{choice['name']}: {choice['runs']} runs" + (f", {reused} of them stored earlier" if reused else ""))
+    say(tables.setting(choice))
     show(choices.runners_up(choice))
     show(choices.front(choice))
     say("")

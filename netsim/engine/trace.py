@@ -37,7 +37,7 @@ class Trace:
             place = {"pid": _MESSAGES, "tid": tid, "ts": _microseconds(time)}
             self._write(ph="B", name=f"{verb} {label}", args=details, **place)
             self._write(cat="message", name="message", id=self.flows, **end, **place)
-            self._write(ph="E", **place)
+            self._write(ph="E", name=f"{verb} {label}", **place)
 
     def downtime(self, node: Hashable, crash: float, restart: float | None) -> None:
         track = self._track(_NODES, node, str(node))

@@ -4,8 +4,9 @@ from matplotlib.figure import Figure
 
 from netsim.engine.ledger import Record
 from netsim.report.comparison import pareto_front
-from netsim.report.style import format_axis, look_of, new_figure, scale_axis
+from netsim.report.style import add_legend, format_axis, look_of, new_figure, plot_height, scale_axis, tag_series
 from netsim.report.tables import Table, figure
+from netsim.report.words import axis_words
 
 _PASSING = ("winner", "meets the target")
 _CHEAPEST = {
@@ -22,7 +23,7 @@ def _named(name: str, settings: Record) -> str:
 
 
 def statements(choice: Record) -> list[str]:
-    target, figures = choice["target"], choice["figures"]
+    target, figures = choice["target"], choice["means"]
     name, quality = _named(choice["protocol"]["name"], choice["protocol"]), target["quality"]
     costs = (
         f"{figure('time', figures['time'])}, {figure('link_bits', figures['link_bits'])} link bits and "
@@ -54,33 +55,32 @@ def runners_up(choice: Record) -> Table:
         for row in families.values()
     ]
     header = ["protocol", "verdict", *(name.replace("_", " ") for name in names)]
-    return Table("The winner and the runners-up, by their means on the search's seeds", header, rows, labels=2)
+    order = [[None, None, *(row[name] for name in names)] for row in families.values()]
+    return Table("The winner and the runners-up, by their means on the search's seeds", header, rows, 2, order)
 
 
 def front(choice: Record) -> Table:
     passing = {(row["link_bits"], row["time"]): row for row in choice["candidates"] if row["verdict"] in _PASSING}
+    points = pareto_front(list(passing))
     rows = [
         [_named(passing[point]["protocol"], passing[point]), figure("time", point[1]), figure("link_bits", point[0])]
-        for point in pareto_front(list(passing))
+        for point in points
     ]
-    return Table(
-        "The front: nothing else that met the target is both quicker and cheaper",
-        ["protocol", "time", "link bits"],
-        rows,
-    )
+    title = "The front: nothing else that met the target is both quicker and cheaper"
+    return Table(title, ["protocol", "time", "link bits"], rows, order=[[None, time, bits] for bits, time in points])
 
 
 def front_figure(choice: Record) -> Figure:
-    drawn, rows = new_figure(4.8), choice["candidates"]
+    drawn, rows = new_figure(plot_height(4.4)), choice["candidates"]
     axes = drawn.subplots()
     for name in dict.fromkeys(row["protocol"] for row in rows):
         look, own = look_of(name), [row for row in rows if row["protocol"] == name]
         for passing in (True, False):
             points = [(row["link_bits"], row["time"]) for row in own if (row["verdict"] in _PASSING) == passing]
             fill = {"label": name, "ms": 7} if passing else {"mfc": "none", "alpha": 0.5, "ms": 5}
-            axes.plot(
-                [x for x, _ in points], [y for _, y in points], ls="none", color=look.colour, marker=look.marker, **fill
-            )
+            xs, ys = [x for x, _ in points], [y for _, y in points]
+            drawn_marks = axes.plot(xs, ys, ls="none", color=look.colour, marker=look.marker, **fill)
+            tag_series(drawn_marks, name, str(passing))
     if best := pareto_front([(row["link_bits"], row["time"]) for row in rows if row["verdict"] in _PASSING]):
         axes.step(*zip(*best, strict=True), where="post", color="#333333", lw=0.9, ls=":", label="front", zorder=1)
     for row in rows:
@@ -89,9 +89,9 @@ def front_figure(choice: Record) -> Figure:
     if choice["target"]["within"]:
         axes.axhline(choice["target"]["within"], color="#999999", lw=0.9, ls="--", label="time allowed")
     axes.grid()
-    scale_axis(axes, "x", [row["link_bits"] for row in rows], "bits carried by the links")
+    scale_axis(axes, "x", [row["link_bits"] for row in rows], axis_words("link_bits"))
     scale_axis(axes, "y", [row["time"] for row in rows], "simulated time")
     format_axis(axes.xaxis, "size")
     format_axis(axes.yaxis, "time")
-    drawn.legend(loc="outside lower center", ncols=4)
+    add_legend(drawn)
     return drawn

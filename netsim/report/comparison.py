@@ -1,181 +1,222 @@
-"""Reading a sweep: who competes, under which conditions, and who wins where."""
+"""A sweep's verdicts: who is cheapest, and who is quickest, among the rivals that are equally accurate."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
-from statistics import median
-from typing import Any
+from typing import NamedTuple
 
 from netsim.engine.ledger import Record
 from netsim.errors import listing
-from netsim.studies.summary import interval, summarize_rows
-from netsim.topology.units import Kind, quantity
+from netsim.report.contest import DIALS, Axis, Contest
+from netsim.report.tables import figure
+from netsim.report.words import column_words, key_words
+from netsim.studies.summary import interval
 
-# These are turned for all alike, and name no rivals.
-_DIALS = tuple(f"protocol.{key}" for key in ("samples", "c", "epsilon", "k", "length", "rumor_bits"))
-_LEADS = {"time": "Finishes first", "bits": "Fewest bits"}
+__all__ = ["Axis", "Comparison", "pareto_front"]
+
+_LEADS = {"time": "Finishes first", "link_bits": "Fewest link bits", "bits": "Fewest bits"}
+_LADDERS = {"distortion": (1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2), "cost_ratio": (1.02, 1.05, 1.1, 1.2, 1.5, 2)}
+_USUAL_EPSILON = 0.1
 _MOST_STATEMENTS = 12
-_NOTABLE_DISTORTION = 0.1
-_KINDS: tuple[Kind, ...] = ("number", "time", "rate", "size", "speed")
+_MOST_CONTENDERS = 6
+_PODIUM = 3
 
 
-@dataclass(frozen=True)
-class Axis:
-    """A swept key whose values lie on a scale."""
+class Bar(NamedTuple):
+    """An accuracy that a mean must reach. With no `limit`, it is 1 + the swept ε."""
 
-    key: str
-    kind: Kind
-    places: dict[Any, float]
+    quality: str
+    limit: float | None
 
-    @classmethod
-    def of(cls, key: str, values: Sequence[Any]) -> "Axis | None":
-        for kind in _KINDS:
-            try:
-                return cls(key, kind, {value: quantity(value, kind) for value in values})
-            except ValueError:
-                continue
-        return None
+    def admits(self, group: Record) -> bool:
+        value = group.get(self.quality)
+        return value is not None and value <= (self.limit or 1 + group["protocol.epsilon"]) + 1e-9
 
-    @property
-    def measure(self) -> str:
-        """What this key is mostly about: a link's or a node's speed changes the time, and the rest the bits."""
-        return "time" if self.kind in ("time", "rate", "speed") or self.key.endswith("loss") else "bits"
+    def __str__(self) -> str:
+        if self.quality == "cost_ratio" and self.limit:
+            return f"a cost within {self.limit - 1:.0%} of the pooled data's"
+        return f"a distortion within {f'{self.limit:g}' if self.limit else '1 + ε'}"
 
 
-class Comparison:
-    """Keys under `protocol` name the rivals. The others are conditions that all rivals face."""
+class Comparison(Contest):
+    @cached_property
+    def measured(self) -> bool:
+        return self.has("distortion")
 
-    def __init__(self, sweep: Record) -> None:
-        self.rows = [row for row in sweep["rows"] if row["bits"] is not None]
-        self.metrics: list[str] = sweep.get("metrics", [])
-        self.values = {key: list(dict.fromkeys(row[key] for row in self.rows)) for key in sweep["keys"]}
-        self.keys = [key for key in sweep["keys"] if len(self.values[key]) > 1]
-        self.groups = summarize_rows(sweep["keys"], self.rows)
-        self.rival_keys = [key for key in self.keys if key.partition(".")[0] == "protocol" and key not in _DIALS]
-        self.rivals = list(dict.fromkeys(map(self.rival, self.groups)))
-        scales = (Axis.of(key, self.values[key]) for key in self.keys if key != "seed")
-        self.axes = [axis for axis in scales if axis]
-        self._members: dict[tuple[Any, ...], list[Record]] = {}
-        for row in self.rows:
-            self._members.setdefault(tuple(row[key] for key in self.keys), []).append(row)
+    @cached_property
+    def dials(self) -> list[str]:
+        """Where accuracy is not measured, rivals are compared at equal values of these."""
+        return [key for key in DIALS if key in self.keys and self.measured]
 
-    def rival(self, row: Record, without: str = "") -> str:
-        words = [
-            str(row[key]) if isinstance(row[key], str) else f"{key.partition('.')[2]}={row[key]}"
-            for key in self.rival_keys
-            if key != without
-        ]
-        return ", ".join(words) or "all runs"
+    @cached_property
+    def bars(self) -> list[Bar | None]:
+        """The accuracies to compare at: the scenario's own; a looser one, if few reach that; and the centers' cost."""
+        if not self.measured:
+            return [None]
+        epsilon, pair = self.sweep.get("epsilon") or _USUAL_EPSILON, min(len(self.rivals), 2)
+        own = Bar("distortion", None if "protocol.epsilon" in self.keys else round(1 + epsilon, 9))
+        tighter = Bar("distortion", round(1 + epsilon / 2, 9))
+        bars = [own] * bool(self._reach(own)) + [tighter] * bool(
+            self.dials and own.limit and self._reach(tighter) >= pair
+        )
+        half = max(len(self.rivals) // 2, pair)
+        looser = self._tightest("distortion", half) or self._tightest("distortion", pair)
+        if looser and self._reach(looser) > self._reach(own) and (own.limit or self._reach(own) < pair):
+            bars.append(looser)
+        return [*bars, *filter(None, [self._tightest("cost_ratio", pair)])]
 
-    def slices(self, *along: str) -> dict[str, list[Record]]:
-        """The groups, split by every condition but those named, with each split's description."""
-        fixed = [key for key in self.keys if key not in (*along, *self.rival_keys)]
-        found: dict[str, list[Record]] = {}
-        for group in self.groups:
-            found.setdefault(", ".join(f"{key} = {group[key]}" for key in fixed), []).append(group)
-        return found
+    def _reach(self, bar: Bar) -> int:
+        """How many rivals reach it under at least half of the conditions."""
+        slices = self.slices(*self.dials).values()
+        counts = Counter(name for groups in slices for name in {self.rival(g) for g in groups if bar.admits(g)})
+        return sum(2 * count >= len(slices) for count in counts.values())
 
-    def statements(self) -> list[str]:
-        """Plain sentences on who wins, and where that changes."""
-        if len(self.rivals) < 2:
+    def _tightest(self, quality: str, rivals: int) -> Bar | None:
+        return next((bar for limit in _LADDERS[quality] if self._reach(bar := Bar(quality, limit)) >= rivals), None)
+
+    def _flaw(self, group: Record) -> str | None:
+        """Why its figures are not those of doing the job."""
+        if group.get("failed_checks"):
+            return "failed the check"
+        if group["failed"]:
+            return "had runs that failed"
+        stopped = any(row.get("ended") == "time" for row in self.members(group))
+        return "hit the time limit" if stopped and self._some_finish else None
+
+    @cached_property
+    def _some_finish(self) -> bool:
+        return any(row.get("ended") != "time" for row in self.rows)
+
+    def ranking(self, groups: list[Record], measure: str, bar: Bar | None) -> list[Record]:
+        """Each rival's best setting that reaches the bar, from the least mean up."""
+        sound = (group for group in groups if not self._flaw(group) and (bar is None or bar.admits(group)))
+        best: dict[str, Record] = {}
+        for group in sorted(sound, key=lambda group: (group[measure], group[self.carried])):
+            best.setdefault(self.rival(group), group)
+        return list(best.values())
+
+    @cached_property
+    def contenders(self) -> list[str]:
+        """With many rivals, those that most often win or come close."""
+        if len(self.rivals) <= _MOST_CONTENDERS:
+            return self.rivals
+        places: dict[str, list[int]] = {}  # how often each came first, second and third
+        for groups in self.slices(*self.dials).values():
+            for measure, bar in self._questions():
+                for place, group in enumerate(self.ranking(groups, measure, bar)[:_PODIUM]):
+                    places.setdefault(self.rival(group), [0] * _PODIUM)[place] += 1
+        return sorted(places, key=places.__getitem__, reverse=True)[:_MOST_CONTENDERS] or self.rivals[:_MOST_CONTENDERS]
+
+    def _questions(self) -> list[tuple[str, Bar | None]]:
+        """The centers' cost is the bar for time too only where no two rivals have a coreset."""
+        coresets = any(bar and bar.quality == "distortion" for bar in self.bars)
+        measures = ["time", self.carried] if self.bars == [None] else [self.carried, "time"]
+        asked = [(measure, bar) for measure in measures for bar in self.bars]
+        return [(m, bar) for m, bar in asked if not (m == "time" and coresets and bar and bar.quality == "cost_ratio")]
+
+    def statements(self, most: int = _MOST_STATEMENTS) -> list[str]:
+        """Plain sentences on who wins, and where that changes. Past `most` of them, the rest are only counted."""
+        if len(self.rivals) < 2 and not self.dials:
             return ["One protocol and setting was run, so there is no winner to name."] if self.rows else []
-        found = self._at_equal_accuracy()
-        axes = [axis for axis in self.axes if axis.key not in (*self.rival_keys, "protocol.samples")]
-        asked = [(axis, axis.measure) for axis in axes]
-        unasked = [
-            name
-            for name in _LEADS
-            if all(name != axis.measure for axis in axes) and "protocol.samples" not in self.keys
-        ]
-        for measure in unasked:
-            if axes:
-                asked.append((axes[0], measure))
-            else:
-                answers = {given: _named(*self._winner(groups, measure)) for given, groups in self.slices().items()}
-                found += _sentences(_LEADS[measure], answers)
-        for axis, measure in asked:
-            answers = {given: self._along(axis, measure, groups) for given, groups in self.slices(axis.key).items()}
-            found += _sentences(f"{_LEADS[measure]} as {axis.key} grows", answers)
-        more = len(found) - _MOST_STATEMENTS
-        found = found[:_MOST_STATEMENTS] + [f"There are {more} more such comparisons; see summary.csv."] * (more > 0)
-        return found + self._on_accuracy()
+        found = [sentence for measure, bar in self._questions() for sentence in self._verdict(measure, bar)]
+        if (more := len(found) - most) > 0:
+            found = [*found[:most], f"There are {more} more such verdicts, for other conditions; see the page's table."]
+        return (found or ["No two protocols come near the same accuracy, so no winner is named."]) + self._caveats()
 
-    def _along(self, axis: Axis, measure: str, groups: list[Record]) -> str:
+    def _verdict(self, measure: str, bar: Bar | None) -> list[str]:
+        lead = _LEADS[measure] + (f" at {bar}" if bar else "")
+        rankings = {given: self.ranking(groups, measure, bar) for given, groups in self.slices(*self.dials).items()}
+        if len({self._entry(ranking[0]) if ranking else None for ranking in rankings.values()}) == 1:
+            return [f"{lead}: {self._outright(list(rankings.values()), measure, bar)}."]
+        axes = [axis for axis in self.axes if axis.key in self.conditions(*self.dials)]
+        if axis := next((axis for axis in axes if self.measure_along(axis) == measure), axes[0] if axes else None):
+            slices, lead = self.slices(axis.key, *self.dials), f"{lead}, as the {key_words(axis.key)} grows"
+            answers = {given: self._along(axis, measure, bar, groups) for given, groups in slices.items()}
+        else:
+            answers = {given: self._outright([ranking], measure, bar) for given, ranking in rankings.items()}
+        if len(set(answers.values())) == 1:
+            answers = {"": next(iter(answers.values()))}
+        return [f"{lead}{f' (with {given})' if given else ''}: {answer}." for given, answer in answers.items()]
+
+    def _entry(self, group: Record) -> str:
+        """A rival, with the settings at which it ran."""
+        settings = ", ".join(f"{key.partition('.')[2]} = {group[key]}" for key in self.dials)
+        return self.rival(group) + (f" with {settings}" if settings else "")
+
+    def _outright(self, rankings: list[list[Record]], measure: str, bar: Bar | None) -> str:
+        """For conditions that all have the same winner."""
+        if not rankings[0]:
+            return "none"
+
+        def placed(place: int) -> str:
+            groups = [ranking[place] for ranking in rankings]
+            if bar is None:
+                return self._entry(groups[0])
+            unit = "" if measure == "time" else f" {column_words(measure)}"
+            quality = f"{column_words(bar.quality)} {_span(groups, bar.quality)}"
+            return f"{self._entry(groups[0])} ({_span(groups, measure)}{unit}, {quality})"
+
+        words = _named(placed(0), {name for ranking in rankings for name in self._close(ranking, measure)})
+        seconds = {self._entry(ranking[1]) if len(ranking) > 1 else None for ranking in rankings}
+        if bar and len(seconds) == 1 and len(self.rivals) > 1:
+            words += ", the only one that is so accurate" if None in seconds else f". Next is {placed(1)}"
+        return words
+
+    def _along(self, axis: Axis, measure: str, bar: Bar | None, groups: list[Record]) -> str:
         values = sorted({group[axis.key] for group in groups}, key=axis.places.__getitem__)
-        winners = {
-            value: self._winner([group for group in groups if group[axis.key] == value], measure) for value in values
-        }
+        rankings = {value: self.ranking([g for g in groups if g[axis.key] == value], measure, bar) for value in values}
         parts = []
-        for winner, run in groupby(values, lambda value: winners[value][0]):
+        for winner, run in groupby(
+            values, lambda value: self._entry(rankings[value][0]) if rankings[value] else "none"
+        ):
             span = list(run)
-            where = (
-                "throughout"
-                if span == values
-                else f"at {span[0]}"
-                if len(span) == 1
-                else f"from {span[0]} to {span[-1]}"
-            )
-            parts.append(_named(f"{winner} {where}", {rival for value in span for rival in winners[value][1]}))
+            where = f"at {span[0]}" if len(span) == 1 else f"from {span[0]} to {span[-1]}"
+            close = {name for value in span for name in self._close(rankings[value], measure)}
+            parts.append(_named(f"{winner} {'throughout' if span == values else where}", close))
         return f"the winner changes: {'; then '.join(parts)}" if len(parts) > 1 else parts[0]
 
-    def _winner(self, groups: list[Record], measure: str) -> tuple[str, set[str]]:
-        """The least mean, and those that cannot be told from it, by the paired differences over the repeats."""
-        best, *others = sorted(groups, key=lambda group: group[measure])
-        ours, close = self.repeats(best, measure), set()
-        for other in others:
+    def _close(self, ranking: list[Record], measure: str) -> set[str]:
+        """Those that cannot be told from the first, by the paired differences over the repeats."""
+        ours, close = self.repeats(ranking[0], measure) if ranking else {}, set()
+        for other in ranking[1:]:
             gaps = [value - ours[repeat] for repeat, value in self.repeats(other, measure).items() if repeat in ours]
             mean, low, _ = interval(gaps or [0.0])
-            if (mean if low is None else low) <= 1e-9 * best[measure]:
+            if (mean if low is None else low) <= 1e-9 * ranking[0][measure]:
                 close.add(self.rival(other))
-        return self.rival(best), close
+        return close
 
-    def _on_accuracy(self) -> list[str]:
-        """A warning, where the rivals' answers are not equally good."""
-        measured: dict[str, list[float]] = {}
-        for group in self.groups:
-            if group.get("distortion"):
-                measured.setdefault(self.rival(group), []).append(group["distortion"])
-        means = {name: median(values) for name, values in measured.items()}
-        least = min(means.values(), default=1)
-        worse = [f"{name} {mean:.3g}" for name, mean in means.items() if mean > least + _NOTABLE_DISTORTION]
-        if not worse or "protocol.samples" in self.keys:
-            return []
-        return [
-            f"These rankings ignore accuracy. The best median distortion is {least:.3g}, against {listing(worse, 8)}."
-        ]
-
-    def repeats(self, group: Record, measure: str) -> dict[int, float]:
-        return {row["repeat"]: row[measure] for row in self._members[tuple(group[key] for key in self.keys)]}
-
-    def _at_equal_accuracy(self) -> list[str]:
-        """Where the sample count is swept, bits are comparable only at the same distortion."""
+    def _caveats(self) -> list[str]:
         found = []
-        for given, groups in self.slices("protocol.samples").items() if "protocol.samples" in self.keys else ():
-            for target in (1.1, 1.05):
-                good = sorted(
-                    (group for group in groups if (group.get("distortion") or 9) <= target), key=lambda g: g["bits"]
+        if bars := [bar for bar in self.bars if bar and bar.quality == "distortion"]:
+            admitted = {self.rival(group) for group in self.groups if any(bar.admits(group) for bar in bars)}
+            least: dict[str, float | None] = {}
+            for group in sorted(self.groups, key=lambda group: group["distortion"] or float("inf")):
+                least.setdefault(self.rival(group), group["distortion"])
+            out = [f"{name} {value:.3g}" if value else name for name, value in least.items() if name not in admitted]
+            found += [f"Not so accurate, and not ranked by distortion: {listing(out, 20)}."] * bool(out)
+            if not self.dials and self._reach(bars[0]) < len(self.rivals):
+                found.append(
+                    "With other samples, another may win. Sweep protocol.samples, or let netsim choose search."
                 )
-                least = {self.rival(group): group["bits"] for group in reversed(good)}
-                ranking = listing(
-                    f"{name} {bits:,.0f}" for name, bits in sorted(least.items(), key=lambda item: item[1])
-                )
-                found += [f"Fewest bits for a mean distortion within {target}{_given(given)}: {ranking}."] * bool(least)
+        if not self.measured and self.has("coreset_size"):
+            found.append("Accuracy was not measured (evaluate = false), so these rivals may not be equally good.")
+        for flaw, groups in groupby(
+            sorted(filter(self._flaw, self.groups), key=lambda g: str(self._flaw(g))), self._flaw
+        ):
+            found.append(f"Not ranked where they {flaw}: {listing(dict.fromkeys(map(self.rival, groups)), 20)}.")
+        if not self.repeated:
+            found.append("Each combination ran once, so a small difference may be chance. Set sweep.repeats to tell.")
         return found
 
 
-def _given(conditions: str) -> str:
-    return f" (with {conditions})" if conditions else ""
+def _span(groups: list[Record], measure: str) -> str:
+    low, high = (figure(measure, pick(group[measure] for group in groups)) for pick in (min, max))
+    return low if low == high else f"{low} to {high}"
 
 
 def _named(winner: str, close: set[str]) -> str:
     return winner + (f" (too close to call against {listing(sorted(close), 3)})" if close else "")
-
-
-def _sentences(lead: str, answers: dict[str, str]) -> list[str]:
-    """One sentence for each condition, or one for all if they agree."""
-    if len(set(answers.values())) == 1:
-        answers = {"": next(iter(answers.values()))}
-    return [f"{lead}{_given(conditions)}: {answer}." for conditions, answer in answers.items()]
 
 
 def pareto_front(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -1,9 +1,9 @@
 """A network, with its links drawn by load."""
 
 import math
+from functools import partial
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
@@ -12,21 +12,38 @@ from matplotlib.figure import Figure
 
 from netsim.clustering.distance import Array
 from netsim.engine.ledger import Record
-from netsim.report.style import COLOURS, WIDTH, format_axis, label, new_figure
+from netsim.errors import listing
+from netsim.report.placing import place_nodes
+from netsim.report.style import COLOURS, Picture, add_legend, current_size, format_axis, label, new_figure
 from netsim.topology.units import spell
 
-_NAMED_NODES = 60  # beyond this, only the busiest are named
-_EXACT_LAYOUT = 150
+_NAMED_NODES = 60  # beyond this, only the busiest is named
 _VECTOR_LINKS = 3000
+_LINK_DOTS = 15_000  # in all, by which a name is judged to cover a link
+_REACHES = (4, 11, 20)  # points from a node to its name; beyond the first, a line joins them
+_LETTER = 0.62  # a letter's width, in the font's size
+
+
+def network_picture(network: Record, coordinator: str | None) -> Picture:
+    names, placed = network["names"], place_nodes(network)
+    note = "" if network["bus"] is not None else "Grey links carried nothing. "
+    if placed[1].any():
+        note += f"Drawn nearer than they are: {listing(names[index] for index in np.flatnonzero(placed[1]))}. "
+    note += "A name with no room is left out." if len(names) <= _NAMED_NODES else "Only one node is named."
+    return Picture("topology", "Topology and load", note, partial(_draw, network, coordinator, *placed))
 
 
 def network_figure(network: Record, coordinator: str | None = None) -> Figure:
     """`network` is what `describe_network` gives."""
+    return _draw(network, coordinator, *place_nodes(network))
+
+
+def _draw(network: Record, coordinator: str | None, places: Array, moved: Array) -> Figure:
     count, links = len(network["names"]), np.array(network["links"], np.float64).reshape(-1, 3)
     ends, loads = links[:, :2].astype(int), links[:, 2]
-    places = _on_bus(count) if network["bus"] is not None else _layout(network, ends)
-    width, height = np.ptp(places, axis=0) + 1e-9
-    figure = new_figure(min(max(WIDTH * 0.8 * height / width + 0.8, 2.6), 6))
+    (width, height), across = np.ptp(places, axis=0) + 1e-9, current_size().width
+    room = 0.6 if current_size().narrow and loads.any() else 0  # for the colour bar below
+    figure = new_figure(min(max(across * 0.85 * height / width + 0.3, 2), 0.85 * across) + room)
     axes: Any = figure.subplots()
     axes.set_axis_off()
     if network["bus"] is not None:
@@ -47,15 +64,13 @@ def network_figure(network: Record, coordinator: str | None = None) -> Figure:
         index = network["names"].index(coordinator)
         axes.scatter(*places[index], s=200, c=COLOURS[3], edgecolors="white", marker="*", zorder=4, label="coordinator")
         traffic[index] = np.inf
-    axes.margins(0.1)
-    figure.legend(loc="outside lower center", ncols=3)
-    _name_nodes(
-        figure,
-        axes,
-        places,
-        network["names"],
-        np.argsort(-traffic, kind="stable")[: count if count <= _NAMED_NODES else 1],
-    )
+    if moved.any():
+        ring = {"s": 3.5 * size, "facecolors": "none", "edgecolors": "#333333", "linestyles": ":", "zorder": 3}
+        axes.scatter(*places[moved].T, label="drawn nearer than it is", **ring)
+    axes.margins(0.07, 0.07 if network["bus"] is None else 0.25)
+    add_legend(figure)
+    order = np.argsort(-traffic, kind="stable")[: count if count <= _NAMED_NODES else 1]
+    _name_nodes(figure, axes, places, {index: network["names"][index] for index in order}, ends, loads)
     return figure
 
 
@@ -72,99 +87,45 @@ def _draw_links(figure: Figure, axes: Any, segments: Array, loads: Array, count:
         lines = LineCollection(
             list(segments[used]), array=loads[used], cmap=colours, norm=norm, linewidths=widths, rasterized=dense
         )
-        bar = figure.colorbar(axes.add_collection(lines), shrink=0.75, label="carried, both ways together")
-        format_axis(bar.ax.yaxis, "size")
+        below, words = current_size().narrow, "bits carried, both ways (log scale)"
+        side = "bottom" if below else "right"
+        bar = figure.colorbar(axes.add_collection(lines), location=side, shrink=0.75, aspect=30, pad=0.03, label=words)
+        format_axis(bar.ax.xaxis if below else bar.ax.yaxis, "size")
 
 
-def _name_nodes(figure: Figure, axes: Any, places: Array, names: list[str], order: Array) -> None:
-    """In order of importance, each on the first side where it covers no other name."""
+def _name_nodes(figure: Figure, axes: Any, places: Array, names: dict[int, str], ends: Array, loads: Array) -> None:
+    """In order of importance, each where it covers no other name and no node, and the least of the busy links."""
     figure.draw_without_rendering()
-    taken: list[tuple[float, float, float]] = []
-    for index in order:
-        text = label(names[index], 22)
-        x, y = axes.transData.transform(places[index]) * 72 / figure.dpi
-        half = 2.4 * len(text) + 1
-        for across, up in ((0, 9), (0, -10), (half + 5, 0), (-half - 5, 0)):
-            if all(abs(x + across - a) > half + other or abs(y + up - b) > 9 for a, b, other in taken):
-                taken.append((x + across, y + up, half))
-                box = {"boxstyle": "square,pad=0.05", "color": "white", "alpha": 0.7, "lw": 0}
-                note = axes.annotate(
-                    text,
-                    places[index],
-                    (across, up),
-                    textcoords="offset points",
-                    ha="center",
-                    va="center",
-                    size=8,
-                    bbox=box,
-                    zorder=5,
-                )
-                note.set_in_layout(False)
-                break
-
-
-def _on_bus(count: int) -> Array:
-    return np.column_stack([np.linspace(0, 1, count), 0.08 * (-1.0) ** np.arange(count)])
-
-
-def _layout(network: Record, ends: Array) -> Array:
-    """The nodes' own coordinates where at least half have some; the rest settle among their neighbors."""
-    count = len(network["names"])
-    graph = nx.empty_graph(count)
-    graph.add_edges_from(ends.tolist())
-    known = np.array([position is not None for position in network["positions"]])
-    if known.mean() < 0.5:
-        return _free_layout(graph)
-    places = np.zeros((count, 2))
-    places[known] = [position for position in network["positions"] if position is not None]
-    if network["degrees"]:
-        if np.ptp(places[known, 0] % 360) < np.ptp(places[known, 0]) - 1e-6:
-            places[:, 0] %= 360  # a network across the date line
-        places[:, 0] *= max(math.cos(math.radians(places[known, 1].mean())), 0.2)
-    places[~known] = places[known].mean(axis=0)
-    nudges = np.random.default_rng(0).normal(
-        0, 0.008 * (np.ptp(places) and np.ptp(places, axis=0).max()) + 1e-9, places.shape
+    font, to_points = current_size().font - 1.5, 72 / figure.dpi
+    spots, frame = axes.transData.transform(places) * to_points, axes.bbox.get_points() * to_points
+    busiest = np.argsort(-loads)[: _LINK_DOTS // 100]
+    shares = np.linspace(0, 1, 100)[None, :, None]
+    starts, stops = spots[ends[busiest, 0]][:, None], spots[ends[busiest, 1]][:, None]
+    dots = (starts + shares * (stops - starts)).reshape(-1, 2)
+    # A dot stands for a hundredth of its link's length, and counts ten times as much on the busiest link.
+    weights = np.hypot(*(stops - starts)[:, 0].T) / 100 * (0.1 + np.sqrt(loads[busiest] / max(loads.max(initial=0), 1)))
+    weights, taken = np.repeat(weights, 100), np.zeros((0, 4))
+    turns = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 20, 160, 340, 200])
+    directions, reaches = (
+        np.tile(np.c_[np.cos(turns), np.sin(turns)], (len(_REACHES), 1)),
+        np.repeat(_REACHES, len(turns)),
     )
-    for _ in range(30):
-        for node in np.flatnonzero(~known):
-            if graph[node]:
-                places[node] = places[list(graph[node])].mean(axis=0) + nudges[node]
-    return places
-
-
-def _free_layout(graph: Any) -> Array:
-    count = len(graph)
-    if not nx.is_connected(graph):
-        pieces = [min(piece) for piece in nx.connected_components(graph)]
-        graph.add_edges_from((pieces[0], piece) for piece in pieces[1:])  # for placing only
-    if nx.is_tree(graph) and max(dict(graph.degree).values()) > 2:
-        return _radial(graph)
-    if count <= _EXACT_LAYOUT:
-        places = nx.kamada_kawai_layout(graph)
-        return np.array([places[node] for node in range(count)])
-    # Classical scaling of the hop counts to a few far-apart pivots (Brandes and Pich, 2006).
-    rows, pivot = list[Array](), 0
-    for _ in range(40):
-        hops = nx.single_source_shortest_path_length(graph, pivot)
-        rows.append(np.array([hops[node] for node in range(count)], float) ** 2)
-        pivot = int(np.min(rows, axis=0).argmax())
-    squares = np.array(rows).T
-    squares -= squares.mean(axis=0) + squares.mean(axis=1, keepdims=True) - squares.mean()
-    vectors, values, _ = np.linalg.svd(squares, full_matrices=False)
-    spread: Array = vectors[:, :2] * np.sqrt(values[:2])
-    return spread
-
-
-def _radial(tree: Any) -> Array:
-    """Depth as radius, and each node at the mean angle of the leaves under it."""
-    root = nx.center(tree, usebounds=True)[0]
-    depths, parents = nx.single_source_shortest_path_length(tree, root), nx.dfs_predecessors(tree, root)
-    angles, leaves, seen = np.zeros(len(tree)), np.zeros(len(tree)), 0
-    for node in nx.dfs_postorder_nodes(tree, root):
-        if not leaves[node]:
-            angles[node], leaves[node], seen = seen, 1, seen + 1
-        if node != root:
-            angles[parents[node]] += angles[node]
-            leaves[parents[node]] += leaves[node]
-    turns, radii = 2 * np.pi * angles / leaves / seen, np.array([depths[node] for node in range(len(tree))])
-    return np.column_stack([radii * np.cos(turns), radii * np.sin(turns)])
+    for index, name in names.items():
+        text = label(name, 22)
+        half = np.array([_LETTER * font * len(text) / 2 + 1, font / 2 + 1])
+        offsets = directions * reaches[:, None] + half * np.clip(1.6 * directions, -1, 1)
+        middles = (spots[index] + offsets)[:, None]
+        clash = (np.abs(middles - taken[:, :2]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
+        clash |= (np.abs(middles - spots) < half + 1.5).all(axis=2).any(axis=1) & (len(names) > 1)
+        clash |= ((middles[:, 0] - half < frame[0]) | (middles[:, 0] + half > frame[1])).any(axis=1)
+        near = (np.abs(dots - spots[index]) < 2 * half + _REACHES[-1] + 1).all(axis=1)
+        covered = (np.abs(middles - dots[near]) < half + 1).all(axis=2) @ weights[near]
+        if not clash.all():
+            best = int(np.argmin(np.where(clash, np.inf, covered + 0.25 * reaches)))
+            taken = np.vstack([taken, [*middles[best, 0], *half]])
+            line = {"arrowstyle": "-", "lw": 0.5, "color": "#555555", "shrinkA": 0, "shrinkB": 2}
+            note = axes.annotate(
+                text, places[index], offsets[best], textcoords="offset points", ha="center", va="center", size=font,
+                arrowprops=line if reaches[best] > _REACHES[0] else None, zorder=5,
+            )  # fmt: skip
+            note.set_in_layout(False)

@@ -4,30 +4,42 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from netsim.engine.ledger import Record
-from netsim.report.style import COLOURS, format_axis, label, new_figure
+from netsim.report.style import COLOURS, add_legend, current_size, format_axis, label, new_figure, plot_height
 
 _MOST_PHASES = 24
+
+
+def phases_left_out(result: Record) -> str:
+    count = len(result["phases"])
+    return f" Only the largest of the {count:,} phases are drawn." * (count >= _MOST_PHASES)
 
 
 def _rows(phases: list[Record], size: str) -> tuple[Figure, Any, list[Record]]:
     """A row for each phase, in order of time; with very many, only the largest."""
     cut = sorted((phase[size] for phase in phases), reverse=True)[:_MOST_PHASES][-1]
     shown = [phase for phase in phases if phase[size] >= cut][:_MOST_PHASES]
-    figure = new_figure(1.0 + 0.3 * len(shown))
+    figure = new_figure(0.8 + 0.28 * len(shown))
     axes = figure.subplots()
-    axes.set_yticks(range(len(shown)), [label(phase["phase"]) for phase in shown])
+    axes.set_yticks(range(len(shown)), [label(phase["phase"], 16 if current_size().narrow else 32) for phase in shown])
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.grid(axis="x")
     return figure, axes, shown
+
+
+def _room_for_labels() -> float:
+    """As a share of the longest bar."""
+    return 1.3 / current_size().width
 
 
 def phase_figure(result: Record) -> Figure:
     figure, axes, phases = _rows(result["phases"], "bits")
     bars = axes.barh(range(len(phases)), [phase["bits"] for phase in phases], 0.6, color=COLOURS[0])
     axes.bar_label(bars, [f"{phase['bits']:,}" for phase in phases], padding=4)
-    axes.margins(x=0.14)
+    axes.margins(x=_room_for_labels())
+    axes.set_xlabel("bits of payload")
     format_axis(axes.xaxis, "size")
     return figure
 
@@ -37,7 +49,7 @@ def timeline_figure(result: Record) -> Figure:
     lengths = [phase["end"] - phase["start"] for phase in phases]
     bars = axes.barh(range(len(phases)), lengths, 0.6, [phase["start"] for phase in phases], color=COLOURS[2])
     axes.bar_label(bars, [f"{phase['rounds']:,} round" + "s" * (phase["rounds"] != 1) for phase in phases], padding=4)
-    axes.set_xlim(0, result["time"] * 1.16 or 1)
+    axes.set(xlim=(0, result["time"] * (1 + _room_for_labels()) or 1), xlabel="simulated time")
     format_axis(axes.xaxis, "time")
     return figure
 
@@ -52,38 +64,51 @@ def critical_path_figure(result: Record) -> Figure:
     for part, colour in zip(parts, COLOURS, strict=False):
         axes.barh(range(len(phases)), [phase[part] for phase in phases], 0.6, left.copy(), color=colour, label=part)
         left += [phase[part] for phase in phases]
-    figure.legend(loc="outside upper center", ncols=len(parts))
+    axes.set_xlabel("simulated time")
+    add_legend(figure)
     format_axis(axes.xaxis, "time")
     return figure
 
 
 def coreset_figure(points: Record) -> Figure:
-    figure = new_figure(5)
-    axes: Any = figure.subplots()
+    """The data, coloured by its nearest center; and beside it the coreset. Both have the centers."""
     data, coreset, centers, weights = (np.array(points[name]) for name in ("data", "coreset", "centers", "weights"))
+    count, narrow = 1 + bool(len(data)), current_size().narrow
+    figure = new_figure(2.7 * count if narrow else plot_height(3.9))
+    shape = (count, 1) if narrow else (1, count)
+    panels: Any = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
+    entries: dict[str, Any] = {}
     if len(data):
-        axes.scatter(*data.T, s=5, c="#bbbbbb", lw=0, label="data (a sample)", rasterized=True)
-    sizes = (min(30, 2 + 6000 / len(weights)) * np.abs(weights) / np.abs(weights).mean()).clip(3, 150)
+        colours = np.array(COLOURS)[np.array(points["clusters"]) % len(COLOURS)] if "clusters" in points else "#999999"
+        panels[0].scatter(*data.T, s=5, c=colours, alpha=0.55, lw=0, rasterized=True)
+        panels[0].set_title("the data" + ", by nearest center" * ("clusters" in points))
+    sizes = (min(24, 2 + 4000 / len(weights)) * np.abs(weights) / np.abs(weights).mean()).clip(3, 150)
     for chosen, colour, name in (
-        (weights > 0, COLOURS[0], "coreset (area by weight)"),
+        (weights > 0, "#556677", "area by weight"),
         (weights < 0, COLOURS[1], "negative weight"),
     ):
         if chosen.any():
-            axes.scatter(*coreset[chosen].T, s=sizes[chosen], c=colour, alpha=0.5, lw=0, label=name, rasterized=True)
-    axes.scatter(*centers.T, s=80, c=COLOURS[3], edgecolors="white", marker="X", label="centers")
-    axes.set(xlabel=label(points["axes"][0]), ylabel=label(points["axes"][1]))
-    figure.legend(loc="outside upper center", ncols=4)
+            panels[-1].scatter(*coreset[chosen].T, s=sizes[chosen], c=colour, alpha=0.5, lw=0, rasterized=True)
+            entries[name] = Line2D([], [], color=colour, alpha=0.5, marker="o", mew=0, ls="none")
+    panels[-1].set_title("the coreset")
+    for axes in panels:
+        entries["center"] = axes.scatter(*centers.T, s=70, c="black", edgecolors="white", marker="X")
+        axes.set(xlabel=label(points["axes"][0]), ylabel=label(points["axes"][1]))
+        axes.locator_params(nbins=5)
+        axes.label_outer()
+    add_legend(figure, entries)
     return figure
 
 
 def metrics_figure(series: Record) -> Figure:
-    columns = min(len(series), 2)
+    columns = 1 if current_size().narrow else min(len(series), 2)
     rows = -(-len(series) // columns)
     figure = new_figure(2.4 * rows + 0.4)
+    end = max(time for dots in series.values() for time, _ in dots)
     for index, (name, dots) in enumerate(series.items()):
         axes = figure.add_subplot(rows, columns, index + 1, xlabel="simulated time", ylabel=label(name))
         axes.plot(*zip(*dots, strict=True), "o", ms=4, alpha=0.6, mew=0, color=COLOURS[0])
         axes.grid()
-        axes.locator_params("x", nbins=5)
+        axes.set_xlim(0, 1.05 * end or 1)
         format_axis(axes.xaxis, "time")
     return figure

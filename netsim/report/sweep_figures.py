@@ -1,166 +1,199 @@
 """The figures of a sweep. Points are means over the repeats, and bars are 95% confidence intervals."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.engine.ledger import Record
+from netsim.errors import listing
 from netsim.report.comparison import Axis, Comparison, pareto_front
-from netsim.report.style import COLOURS, MARKERS, format_axis, label, new_figure
-from netsim.topology.units import Kind
+from netsim.report.contest import DIALS, describe_conditions
+from netsim.report.series import Series, name_axes
+from netsim.report.style import Picture, current_size, format_axis, label, look_of, new_figure, plot_height
+from netsim.report.words import KINDS, axis_words, key_words, sentence
 
-_MOST_PANELS = 8
+_PANELS_A_FIGURE, _MOST_PANELS = 8, 24
 _MOST_METRICS = 8
 _MOST_COMBINATIONS = 40
-_KINDS: dict[str, Kind] = {"bits": "size", "paper_bits": "size", "time": "time"}
-_NAMES = {"paper_bits": "bits by the paper's accounting", "summary_cost": "cost with every sampled center"}
+_ALIKE = 0.01  # panels whose means all lie this close would look the same
+_PAPERS_MEASURES = ("paper_bits", "summary_cost")
+
+
+class _Panel(NamedTuple):
+    title: str
+    groups: list[Record]
 
 
 def sweep_figures(comparison: Comparison) -> Iterator[tuple[str, str, Figure]]:
     """Each figure's file name, its caption, and the figure."""
+    for picture in sweep_pictures(comparison):
+        yield picture.name, picture.title, picture.draw()
+
+
+def sweep_pictures(comparison: Comparison) -> Iterator[Picture]:
     if not comparison.groups:
         return
-    present, count = comparison.groups[0].keys(), 0
+    carried, numbers = comparison.carried, count(1)
+    payload_differs = any(group[carried] != group["bits"] for group in comparison.groups)
+    dials = [key for key in comparison.keys if key in (*DIALS, "protocol.epsilon")]
+
+    def tradeoff(name: str, x: str, y: str) -> Iterator[Picture]:
+        title, draw = f"{axis_words(y)} against {axis_words(x)}", partial(_tradeoff, comparison, x, y, bool(dials))
+        return _in_panels(comparison, name, title, dials, [x, y], draw)
+
+    def against(axis: Axis, measure: str) -> Iterator[Picture]:
+        title, draw = (
+            f"{axis_words(measure)} against {key_words(axis.key)}",
+            partial(_against, comparison, axis, measure),
+        )
+        return _in_panels(comparison, f"sweep-{next(numbers)}", title, [axis.key], [measure], draw, axis.key)
+
     for axis in comparison.axes:
-        measures = [axis.measure, *(name for name in _NAMES if name in present and axis.key == "protocol.c")]
-        for measure in measures if axis.key != "protocol.samples" or "distortion" not in present else []:
-            count += 1
-            caption = f"{_NAMES.get(measure, measure).capitalize()} against {axis.key}"
-            yield f"sweep-{count}", caption, _against(comparison, axis, measure)
-    for metric in [name for name in comparison.metrics if name in present][:_MOST_METRICS]:
-        varies = any(group[metric] != group[f"{metric}.max"] for group in comparison.groups)
-        for measure, title in [(metric, f"Mean {metric}"), (f"{metric}.max", f"Largest {metric}")][: 1 + varies]:
+        if axis.key != "protocol.samples" or not comparison.measured:
+            measures = [comparison.measure_along(axis), *["bits"] * (axis.measure == "bits" and payload_differs)]
+            measures += [name for name in _PAPERS_MEASURES if comparison.has(name) and axis.key == "protocol.c"]
+            for measure in measures:
+                yield from against(axis, measure)
+    for metric in _metrics(comparison)[:_MOST_METRICS]:
+        varies = any(group[metric] != group.get(f"{metric}.max", group[metric]) for group in comparison.groups)
+        for measure in [metric, f"{metric}.max"][: 1 + varies]:
             for axis in comparison.axes:
-                count += 1
-                yield f"sweep-{count}", f"{title} against {axis.key}", _against(comparison, axis, measure)
+                yield from against(axis, measure)
             if not comparison.axes:
-                count += 1
-                yield f"sweep-{count}", title, _by_combination(comparison, measure)
-    if "distortion" in present:
-        yield "distortion", "Bits against distortion", _tradeoff(comparison, "distortion", "bits")
-    yield "rounds", "Rounds against bits", _tradeoff(comparison, "bits", "rounds")
+                yield _by_combination(comparison, f"sweep-{next(numbers)}", measure)
+    for name, quality in (("distortion", "distortion"), ("cost", "cost_ratio")):
+        if comparison.has(quality):
+            yield from tradeoff(name, quality, carried)
+    yield from tradeoff("rounds", carried, "rounds")
 
 
-def _against(comparison: Comparison, axis: Axis, measure: str) -> Figure:
-    """A panel for each condition, except those that change nothing here, as latency does not change bits."""
-    slices = comparison.slices(axis.key)
-    plotted = {str([group.get(measure) for group in groups]): title for title, groups in reversed(slices.items())}
-    figure, panels = _panels(
-        {title if len(plotted) > 1 else "": slices[title] for title in slices if title in plotted.values()}
-    )
-    names = list(dict.fromkeys(comparison.rival(group, axis.key) for group in comparison.groups))
-    for axes, groups in panels:
-        placed = [group | {"x": axis.places[group[axis.key]]} for group in groups if group.get(measure) is not None]
-        for index, name in enumerate(names):
-            own = [group for group in placed if comparison.rival(group, axis.key) == name]
-            _series(axes, sorted(own, key=lambda group: group["x"]), "x", measure, name, index, True)
-        _scales(axes, placed, "x", measure, axis.kind)
-        axes.set_xlabel(label(axis.key))
-    return _with_legend(figure)
+def _metrics(comparison: Comparison) -> list[str]:
+    return [name for name in comparison.metrics if comparison.has(name)]
 
 
-def _by_combination(comparison: Comparison, measure: str) -> Figure:
-    """With no swept scale to plot against: a row for each combination, with a dot for each run."""
-    groups = [group for group in comparison.groups if group.get(measure) is not None][:_MOST_COMBINATIONS]
-    figure = new_figure(1.1 + 0.35 * len(groups))
-    axes = figure.subplots()
-    for place, group in enumerate(groups):
-        values = [value for value in comparison.repeats(group, measure).values() if value is not None]
-        axes.plot(values, [place] * len(values), "|", color="#999999", ms=9)
-        spread = (group[f"{measure}_high"] or group[measure]) - group[measure]
-        axes.errorbar(group[measure], place, xerr=spread, fmt="o", color=COLOURS[0])
-    names = [", ".join(str(group[key]) for key in comparison.keys) or "all runs" for group in groups]
-    axes.set_yticks(range(len(groups)), [label(name, 40) for name in names])
-    axes.set(ylim=(len(groups) - 0.4, -0.6), xlabel=label(measure, 60))
-    axes.grid(axis="x")
-    return figure
+def not_drawn(comparison: Comparison) -> str:
+    rest = _metrics(comparison)[_MOST_METRICS:]
+    return f" Of what the nodes recorded, these are not drawn: {listing(rest, 20)}." if rest else ""
 
 
-def _tradeoff(comparison: Comparison, x: str, y: str) -> Figure:
-    """A panel for each problem. Settings of the protocol trace a curve, and link speeds change neither measure."""
-    dials = [key for key in comparison.keys if key.startswith("protocol.") and key != "protocol.k"]
-    speeds = [axis.key for axis in comparison.axes if axis.measure == "time"]
-    figure, panels = _panels(comparison.slices(*dials, *speeds))
-    for axes, groups in panels:
-        placed = [group for group in groups if group.get(x) is not None and group.get(y) is not None]
-        front = pareto_front([(group[x], group[y]) for group in placed])
-        for index, name in enumerate(comparison.rivals):
-            own = sorted(
-                (group for group in placed if comparison.rival(group) == name), key=lambda group: group["bits"]
-            )
-            _series(axes, own, x, y, name, index, x == "distortion")
-        if front:
-            style = {"color": "#333333", "lw": 0.8, "ls": ":", "marker": "o", "ms": 12, "mfc": "none", "zorder": 1}
-            axes.step(*zip(*front, strict=True), where="post", label="Pareto front", **style)
-        _scales(axes, placed, x, y, _KINDS.get(x, "number"))
-        axes.set_xlabel(x)
-    return _with_legend(figure)
-
-
-def _panels(slices: dict[str, list[Record]]) -> tuple[Figure, list[tuple[Any, list[Record]]]]:
-    shown = list(slices.items())[:_MOST_PANELS]
-    columns = min(len(shown), 2)
-    rows = math.ceil(len(shown) / columns)
-    figure = new_figure(4.6 if len(shown) == 1 else 2.8 * rows + 0.8)
-    if len(slices) > len(shown):
-        figure.suptitle(f"The first {len(shown)} of {len(slices)} conditions; summary.csv has all", size=9.5)
-    panels = []
-    for index, (title, groups) in enumerate(shown):
-        axes = figure.add_subplot(
-            rows, columns, index + 1, title="\n".join(label(part, 48) for part in title.split(", "))
+def _in_panels(
+    comparison: Comparison,
+    name: str,
+    title: str,
+    along: list[str],
+    measures: list[str],
+    draw: Callable[[Series, list[_Panel]], Figure],
+    without: str = "",
+) -> Iterator[Picture]:
+    """A panel for each condition, in as many figures as that takes."""
+    idle = [key for key in comparison.conditions(*along) if _changes_nothing(comparison, key, measures)]
+    fixed, found = comparison.conditions(*along, *idle), dict[str, list[Record]]()
+    for group in comparison.groups:
+        if all(group[key] == comparison.values[key][0] for key in idle) and None not in map(group.get, measures):
+            found.setdefault(describe_conditions(group, fixed), []).append(group)
+    panels, series = [_Panel(*item) for item in found.items()], Series(comparison, without)
+    notes = [_repeats_note(comparison)]
+    if idle:
+        first = describe_conditions({key: comparison.values[key][0] for key in idle}, idle)
+        notes.append(f"Drawn at {first}: the other values change no mean here by {_ALIKE:.0%}.")
+    if not all(series.forward.values()):
+        notes.append("The contenders are in front, and the rest are faint.")
+    if len(panels) > _MOST_PANELS:
+        notes.append(f"Only the first {_MOST_PANELS} of {len(panels)} conditions are drawn; the table has all.")
+    starts = range(0, min(len(panels), _MOST_PANELS), _PANELS_A_FIGURE)
+    for number, start in enumerate(starts, 1):
+        part = f" ({number} of {len(starts)})" * (len(starts) > 1)
+        drawn = partial(draw, series, panels[start : start + _PANELS_A_FIGURE])
+        yield Picture(
+            name + f"-{number}" * (number > 1), sentence(title) + part, " ".join(notes), drawn, series.forward
         )
-        axes.grid()
-        panels.append((axes, groups))
-    return figure, panels
 
 
-def _series(axes: Any, groups: list[Record], x: str, y: str, name: str, index: int, joined: bool) -> None:
-    def bars(key: str) -> list[list[float]]:
-        """None of these measures can be negative, nor a distortion below 1; a long lower bar stops short of that."""
-        spans = [(group.get(f"{key}_high") or group[key]) - group[key] for group in groups]
-        room = [0.9 * max(group[key] - (key == "distortion"), 0) if group[key] >= 0 else math.inf for group in groups]
-        return [list(map(min, spans, room)), spans]
-
-    style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "ms": 5, "lw": 1.2}
-    if groups:
-        xs, ys = ([group[key] for group in groups] for key in (x, y))
-        axes.errorbar(xs, ys, bars(y), bars(x), elinewidth=0.7, ls="none", color=style["color"])
-        axes.plot(xs, ys, ls="-" if joined else "none", label=f" {label(name)}", **style)  # a leading _ would hide it
+def _repeats_note(comparison: Comparison) -> str:
+    return "Means over the repeats, with 95% confidence intervals." if comparison.repeated else "One run each."
 
 
-def _scales(axes: Any, groups: list[Record], x: str, y: str, x_kind: Kind) -> None:
-    for key, axis, rescale, kind in (
-        (x, axes.xaxis, axes.set_xscale, x_kind),
-        (y, axes.yaxis, axes.set_yscale, _KINDS.get(y, "number")),
-    ):
-        values = [group[key] for group in groups]
-        if values and min(values) > 0 and max(values) > 8 * min(values):
-            rescale("log")
-        elif key == "distortion" and values and max(values) > 1.5:
-            # Logarithmic in the excess, or the poor summaries would squeeze all the coresets into one line.
-            rescale(
-                "function",
-                functions=(lambda value: np.arcsinh((value - 1) * 20), lambda value: 1 + np.sinh(value) / 20),
-            )
-            axis.set_ticks([tick for tick in (1, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 100) if tick < 1.2 * max(values)])
-        elif key == x:
-            axes.locator_params("x", nbins=5)
-        axes.autoscale_view()
-        format_axis(axis, kind)
-    axes.set_ylabel(label(_NAMES.get(y, y), 48))
-
-
-def _with_legend(figure: Figure) -> Figure:
-    entries = {
-        name: handle for axes in figure.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+def _changes_nothing(comparison: Comparison, key: str, measures: list[str]) -> bool:
+    """As latency does not change bits."""
+    others = [other for other in comparison.keys if other != key]
+    firsts = {
+        tuple(map(group.get, others)): group for group in comparison.groups if group[key] == comparison.values[key][0]
     }
-    if entries:
-        shown = list(entries.items())[-24:]
-        columns = max(1, min(len(shown), 90 // (max(len(name) for name, _ in shown) + 7)))
-        figure.legend(
-            [handle for _, handle in shown], [name for name, _ in shown], loc="outside lower center", ncols=columns
-        )
+
+    def alike(group: Record, first: Record | None, measure: str) -> bool:
+        if first is None or None in (group.get(measure), first.get(measure)):
+            return first is not None and group.get(measure) == first.get(measure)
+        return math.isclose(group[measure], first[measure], rel_tol=_ALIKE)
+
+    return all(
+        alike(group, firsts.get(tuple(map(group.get, others))), measure)
+        for group in comparison.groups
+        for measure in measures
+    )
+
+
+def _against(comparison: Comparison, axis: Axis, measure: str, series: Series, panels: list[_Panel]) -> Figure:
+    figure, every = _grid(panels), []
+    for axes, (_, groups) in zip(figure.axes, panels, strict=True):
+        placed = [group | {axis.key: axis.places[group[axis.key]]} for group in groups]
+        series.plot(axes, sorted(placed, key=lambda group: group[axis.key]), axis.key, measure, joined=True)
+        every += placed
+    for axes in figure.axes:
+        name_axes(axes, every, axis.key, measure, key_words(axis.key), axis.kind)
+    return series.add_legend(figure)
+
+
+def _tradeoff(comparison: Comparison, x: str, y: str, joined: bool, series: Series, panels: list[_Panel]) -> Figure:
+    """A rival's settings trace a curve."""
+    figure, every = _grid(panels), [group for panel in panels for group in panel.groups]
+    style: Any = {"color": "#333333", "lw": 0.8, "ls": ":", "marker": "o", "ms": 11, "mfc": "none", "mew": 0.6}
+    for axes, (_, groups) in zip(figure.axes, panels, strict=True):
+        series.plot(axes, sorted(groups, key=lambda group: group[comparison.carried]), x, y, joined)
+        xs, ys = zip(*pareto_front([(group[x], group[y]) for group in groups]), strict=True)
+        axes.step(xs, ys, where="post", label="Pareto front", zorder=1, **style)
+    for axes in figure.axes:
+        name_axes(axes, every, x, y, axis_words(x), KINDS.get(x, "number"))
+    return series.add_legend(figure)
+
+
+def _grid(panels: list[_Panel]) -> Figure:
+    columns = 1 if current_size().narrow else min(len(panels), 2)
+    rows, lines = math.ceil(len(panels) / columns), panels[0].title.count(" = ")
+    figure = new_figure(plot_height(4.3) if len(panels) == 1 else ((2.6 if rows > 1 else 3.1) + 0.16 * lines) * rows)
+    for index, panel in enumerate(panels):
+        title = "\n".join(label(part, 48) for part in panel.title.split(", "))
+        first = next(iter(figure.axes), None)  # all on the same scales, so that they can be compared
+        figure.add_subplot(rows, columns, index + 1, title=title, sharex=first, sharey=first).grid()
     return figure
+
+
+def _by_combination(comparison: Comparison, name: str, measure: str) -> Picture:
+    """With no swept scale to plot against: a row for each combination, with a tick for each run."""
+    every = [group for group in comparison.groups if group.get(measure) is not None]
+    groups = every[:_MOST_COMBINATIONS]
+
+    def draw() -> Figure:
+        figure = new_figure(0.9 + 0.35 * len(groups))
+        axes = figure.subplots()
+        for place, group in enumerate(groups):
+            values = [value for value in comparison.repeats(group, measure).values() if value is not None]
+            axes.plot(values, np.full(len(values), place), "|", color="#999999", ms=9)
+            spread, look = (
+                (group[f"{measure}_high"] or group[measure]) - group[measure],
+                look_of(comparison.protocol(group)),
+            )
+            axes.errorbar(group[measure], place, xerr=spread, fmt=look.marker, color=look.colour)
+        names = [", ".join(str(group[key]) for key in comparison.keys) or "all runs" for group in groups]
+        axes.set_yticks(range(len(groups)), [label(name, 20 if current_size().narrow else 40) for name in names])
+        axes.set(ylim=(len(groups) - 0.4, -0.6), xlabel=label(axis_words(measure), 60))
+        axes.grid(axis="x")
+        format_axis(axes.xaxis, "number")
+        return figure
+
+    more = f" Only the first {len(groups)} of {len(every)} combinations are drawn." * (len(every) > len(groups))
+    return Picture(name, sentence(axis_words(measure)), f"{_repeats_note(comparison)} Each tick is a run.{more}", draw)

@@ -6,21 +6,27 @@ from pathlib import Path
 
 from netsim.engine.ledger import Record
 from netsim.errors import listing
+from netsim.report.contest import Axis
+from netsim.report.words import column_words, key_words
 from netsim.studies.summary import summarize_rows
 from netsim.topology.units import spell
 
-_SWEEP_COLUMNS = ("bits", "paper_bits", "rounds", "time", "distortion", "summary_cost", "dropped")
+_SWEEP_COLUMNS = (
+    "link_bits", "bits", "paper_bits", "rounds", "time", "distortion", "cost", "cost_ratio", "summary_cost", "dropped",
+    "data_share",
+)  # fmt: skip
 _COUNTS = ("bits", "link_bits", "paper_bits", "rounds", "messages", "dropped", "coreset_size")
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns are text, and the rest are figures."""
+    """The first `labels` columns are text, and the rest are figures. `order` has the number that each cell sorts by."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     labels: int = 1
+    order: list[list[float | None]] | None = None
 
 
 def figure(name: str, value: float | None) -> str:
@@ -33,7 +39,7 @@ def figure(name: str, value: float | None) -> str:
     if name in ("distortion", "estimated_distortion", "cost_ratio"):
         return f"{value:.4f}" if value < 100 else f"{value:.3g}"
     if name in ("cost", "summary_cost"):
-        return f"{value:.6g}"
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:,.6g}"
     if abs(value) >= 1000 or (name in _COUNTS and value >= 100):
         return f"{value:,.0f}"
     return f"{round(value, 1):g}" if name in _COUNTS else f"{value:.4g}"
@@ -92,17 +98,18 @@ def metrics(result: Record) -> Table:
     return Table("What the nodes recorded", ["name", *names], rows)
 
 
-def failed_checks(sweep: Record, folder: Path) -> list[str]:
+def failed_checks(sweep: Record, folder: Path | None) -> list[str]:
     """For each combination that failed the check, a sentence, and then the command that repeats one failure."""
     lines = []
     for failure in sweep.get("failed_checks", ()):
         given = ", ".join(f"{key} = {value}" for key, value in failure["values"].items())
-        seeds, scenario = failure["seeds"], shlex.quote(str(folder / failure["scenario"]))
+        seeds, scenario = failure["seeds"], (folder or Path()) / failure["scenario"]
+        saved = folder is not None and scenario.is_file()  # only a scenario that came from a file can be saved as one
         lines.append(
             f"{len(seeds):,} of {failure['runs']:,} seeds failed the check{f' with {given}' if given else ''}: "
-            f"{listing(seeds)}. At seed {seeds[0]}, {failure['reason'].rstrip('.')}. To repeat it:"
+            f"{listing(seeds)}. At seed {seeds[0]}, {failure['reason'].rstrip('.')}.{' To repeat it:' * saved}"
         )
-        lines.append(f"  netsim run {scenario} --set seed={seeds[0]}")
+        lines += [f"  netsim run {shlex.quote(str(scenario))} --set seed={seeds[0]}"] * saved
     checked = sum(row.get("check_failed") is not None for row in sweep["rows"])
     return lines or [f"All {checked:,} runs passed the check."] * bool(checked)
 
@@ -131,5 +138,15 @@ def summary(sweep: Record) -> Table:
         spread = high is not None and high - group[name] > 1e-9 * abs(group[name])
         return figure(name, group.get(name)) + (f" ± {figure(name, high - group[name])}" if spread else "")
 
+    axes = {key: Axis.of(key, list(dict.fromkeys(group[key] for group in groups))) for key in keys}
     rows = [[*(str(group[key]) for key in keys), *(cell(group, name) for name in names)] for group in groups]
-    return Table("Means, with 95% confidence intervals", [*keys, *names], rows, labels=len(keys))
+    order = [
+        [*(axis.places[group[key]] if axis else None for key, axis in axes.items()), *map(group.get, names)]
+        for group in groups
+    ]
+    title = "Means, with 95% confidence intervals" if any(group["runs"] > 1 for group in groups) else "One run each"
+    return Table(title, [*map(key_words, keys), *map(column_words, names)], rows, len(keys), order)
+
+
+def setting(record: Record) -> str:
+    return " · ".join(f"{name}: {words}" for name, words in record.get("setting", {}).items())

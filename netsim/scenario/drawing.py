@@ -1,11 +1,13 @@
 """What the report draws of a run. It is stored, so that the page can be drawn again without the input files."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from netsim.clustering import Coreset
-from netsim.clustering.distance import Array
+from netsim.clustering.distance import Array, assign
+from netsim.engine.history import History, describe_nodes
 from netsim.engine.ledger import Metric, Record
 from netsim.scenario.datasets import Dataset
 from netsim.topology import Network
@@ -19,13 +21,38 @@ def describe_network(network: Network, loads: Sequence[Record] = ()) -> Record:
     rank = {name: index for index, name in enumerate(network.nodes)}
     bits = {(record["source"], record["target"]): record["bits"] for record in loads}
     return {
-        "names": [str(name) for name in network.nodes],
-        "positions": [spec.position for spec in network.nodes.values()],
-        "routers": [spec.router for spec in network.nodes.values()],
-        "degrees": network.degrees,
+        **describe_nodes(network),
         "bus": bits.get(("bus", "bus"), 0) if network.bus else None,
         "links": [[rank[a], rank[b], bits.get((a, b), 0) + bits.get((b, a), 0)] for a, b, _ in network.edges()],
     }
+
+
+def describe_loads(history: History, loads: Sequence[Record]) -> Record:
+    """The same, from a run alone."""
+    rank, links = {name: index for index, name in enumerate(history.names)}, Counter[tuple[int, ...]]()
+    for record in () if history.bus else loads:
+        links[tuple(sorted((rank[record["source"]], rank[record["target"]])))] += record["bits"]
+    bus = sum(record["bits"] for record in loads) if history.bus else None
+    return history.nodes | {"bus": bus, "links": [[*ends, bits] for ends, bits in links.items()]}
+
+
+def describe_messages(history: History) -> Record:
+    """Each leg, with the critical path's among them. Or, if there were many, their counts and the path's waypoints."""
+    legs, critical = history.legs, history.critical_legs()
+    if history.counts is None:
+        columns = {
+            name: legs[name].tolist() for name in ("sent", "ended", "source", "target", "phase", "kind", "dropped")
+        }
+        return {"count": history.count, "legs": columns, "labels": history.labels, "critical": critical}
+    path = [
+        point
+        for leg in legs[critical]
+        for point in ([float(leg["sent"]), int(leg["source"])], [float(leg["ended"]), int(leg["target"])])
+        if point[1] >= 0
+    ]
+    sent, dropped = history.counts[:, :, : history.counts[0].any(axis=0).nonzero()[0].max(initial=0) + 1].tolist()
+    counts = {"bin_width": history.bin_width, "sent": sent, "dropped": dropped}
+    return {"count": history.count, **counts, "path": path + [list(point) for point in history.waypoints]}
 
 
 def describe_points(dataset: Dataset | None, coreset: Coreset, centers: Array, columns: Sequence[str] = ()) -> Record:
@@ -49,6 +76,9 @@ def describe_points(dataset: Dataset | None, coreset: Coreset, centers: Array, c
             axes = np.linalg.qr(centered.T @ (centered @ axes))[0]
         axes = (axes.T / spread).T
 
+    def scaled(points: Array) -> Array:
+        return np.ascontiguousarray(dataset.scale(points) if dataset else points, np.float64)
+
     def flat(points: Array) -> list[list[float]]:
         rows: list[list[float]] = ((points - mean) @ axes).tolist()
         return rows
@@ -56,6 +86,7 @@ def describe_points(dataset: Dataset | None, coreset: Coreset, centers: Array, c
     return {
         "axes": labels,
         "data": flat(data) if dataset else [],
+        "clusters": assign(scaled(data), scaled(centers)).labels.tolist() if dataset else [],
         "coreset": flat(coreset.points[shown]),
         "weights": coreset.weights[shown].tolist(),
         "centers": flat(centers),

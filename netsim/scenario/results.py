@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -15,40 +16,44 @@ import tomli_w
 from netsim.clustering import Coreset
 from netsim.clustering.distance import Array
 from netsim.engine import Run
+from netsim.engine.history import History
 from netsim.engine.layout import Layout
-from netsim.engine.ledger import EDGE_COLUMNS, FIGURES, METRIC_COLUMNS, Record
-from netsim.errors import InputError
+from netsim.engine.ledger import EDGE_COLUMNS, FIGURES, METRIC_COLUMNS, Record, history_of
+from netsim.errors import InputError, listing, printable
 from netsim.files.output import write_csv
 from netsim.files.text import parse_json, read_text
 from netsim.primitives.problem import Problem
 from netsim.scenario.datasets import Dataset
-from netsim.scenario.drawing import describe_metrics, describe_network, describe_points
+from netsim.scenario.drawing import describe_loads, describe_messages, describe_metrics, describe_points
 from netsim.scenario.metrics import summarize_metrics
 from netsim.scenario.plan import Plan
 from netsim.scenario.schema import FORMAT
+from netsim.scenario.setting import describe_setting, transport_words
 
 RUN_FILES = (
     "result.json", "edges.csv", "coreset.npz", "centers.csv", "worst-centers.csv", "scenario.toml", "drawing.json",
-    "trace.json", "metrics.csv", "labels.csv",
+    "trace.json", "metrics.csv", "labels.csv", "values.json",
 )  # fmt: skip
+LIKE_INPUTS = ("scenario.toml", "edges.csv", "centers.csv", "coreset.npz", "metrics.csv", "labels.csv", "values.json")
 FIGURE_NAMES = (
-    "topology",
-    "phases",
-    "timeline",
-    "critical-path",
-    "coreset",
-    "distortion",
-    "rounds",
-    "sweep-*",
-    "metrics",
-    "front",
+    "topology", "phases", "timeline", "critical-path", "coreset", "distortion", "rounds", "sweep-*", "metrics", "front",
+    "messages", "cost", "distortion-*", "cost-*", "rounds-*",
+)  # fmt: skip
+TABLE_NAMES = (
+    "headline", "topology", "phases", "critical-path", "metrics", "kinds", "drops", "summary", "failed", "front",
+    "runners-up",
+)  # fmt: skip
+PAGE_FILES = (
+    "report.html",
+    *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")),
+    *(f"tables/{name}.tex" for name in TABLE_NAMES),
 )
-PAGE_FILES = ("report.html", *(f"figures/{name}.{kind}" for name in FIGURE_NAMES for kind in ("svg", "pdf")))
 STORED = {
     "result.json": "a single run's result",
     "sweep.json": "a sweep's results",
     "choice.json": "a choice's results",
 }
+_PROBLEM = ("n", "d", "k", "z", "epsilon", "samples", "width", "step")
 _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output that result.json keeps
 
 
@@ -112,26 +117,19 @@ def problem_sizes(result: Result) -> Record:
     return {"nodes": len(layout.names), "sites": len(layout.sites), "n": problem.n, "d": problem.d}
 
 
-def describe(result: Result) -> Record:
+def describe(result: Run) -> Record:
     """The contents of result.json."""
-    problem, layout, keys = result._problem, result._layout, result._plan.scenario.protocol
+    if isinstance(history := history_of(result), dict):
+        return dict(history["record"])
     record = {
         "format": FORMAT,
-        "protocol": Path(keys.name).name,
+        **(_of_scenario(result) if isinstance(result, Result) else _of_simulation(result)),
         "transport": result.transport,
-        **figures(result),
         "ended": result.ended,
         "fingerprint": result.fingerprint,
-        "quality": result.quality,
         "phases": result.phase_records,
         "critical_path": result.critical_path,
         "busiest_links": result.busiest_links(),
-        "nodes": len(layout.names),
-        "sites": len(layout.sites),
-        "coordinator": layout.coordinator,
-        "problem": {
-            name: getattr(problem, name) for name in ("n", "d", "k", "z", "epsilon", "samples", "width", "step")
-        },
         "warnings": result.warnings,
         "versions": versions(),
     }
@@ -140,38 +138,110 @@ def describe(result: Result) -> Record:
         "kinds": result.kind_records, "metrics": summarize_metrics(result.metric_records),
     }  # fmt: skip
     record |= {name: value for name, value in sometimes.items() if value}
-    if keys.patience:
-        record["missing"] = result.missing
-    if check := result._plan.scenario.check:
-        record["check"] = {"name": Path(check).name, "passed": not result.check_failure, "reason": result.check_failure}
-    if not result._plan.builtin:
+    if not (isinstance(result, Result) and result._plan.builtin):
         record["outputs"] = {str(name): plain(output, _LONGEST_OUTPUT) for name, output in result.outputs.items()}
     described: Record = plain(record)
     return described
 
 
-def write_result(result: Result, folder: Path) -> None:
+def _of_scenario(result: Result) -> Record:
+    problem, layout, scenario = result._problem, result._layout, result._plan.scenario
+    record = {
+        "protocol": Path(scenario.protocol.name).name,
+        **figures(result),
+        "quality": result.quality,
+        "nodes": len(layout.names),
+        "sites": len(layout.sites),
+        "coordinator": layout.coordinator,
+        "problem": {name: getattr(problem, name) for name in _PROBLEM},
+        "setting": describe_setting([result._plan.tables()], [problem_sizes(result)]),
+    }
+    if scenario.protocol.patience:
+        record["missing"] = result.missing
+    if check := scenario.check:
+        record["check"] = {"name": Path(check).name, "passed": not result.check_failure, "reason": result.check_failure}
+    return record
+
+
+def _of_simulation(run: Run) -> Record:
+    history = _history(run)
+    shape = (
+        "a bus" if history.bus else f"a graph of {len(history.names):,} nodes and {len(run.edge_records) // 2:,} edges"
+    )
+    return {
+        "protocol": history.protocol,
+        **{name: getattr(run, name) for name in FIGURES},
+        **({"dropped": run.dropped} if run.dropped or run.transport == "datagram" else {}),
+        "quality": {},
+        "nodes": len(history.names),
+        "sites": history.sites,
+        "coordinator": history.coordinator,
+        "problem": dict.fromkeys(_PROBLEM, 0),
+        "setting": {"topology": shape, "sites": f"{history.sites:,}", "transport": transport_words(run.transport)},
+    }
+
+
+def _history(run: Run) -> History:
+    if not isinstance(history := history_of(run), History):
+        raise InputError("this Run was not made by netsim, so there is nothing to draw or save. Use netsim.simulate.")
+    return history
+
+
+def describe_drawing(result: Run) -> Record:
+    """The contents of drawing.json."""
+    if isinstance(stored := history_of(result), dict):
+        return dict(stored["drawing"])
+    history = _history(result)
+    drawing = {"format": FORMAT, "network": describe_loads(history, result.edge_records)}
+    drawing["messages"] = describe_messages(history)
+    if isinstance(result, Result) and result.coreset is not None and result.centers is not None:
+        drawing["points"] = describe_points(result._dataset, result.coreset, result.centers, result._columns)
+    if result.metric_records:
+        drawing["metrics"] = describe_metrics(result.metric_records)
+    return drawing
+
+
+def write_result(result: Run, folder: Path) -> None:
     """Write into a staging folder; see `netsim.files.output.staged`."""
     write_json(folder / "result.json", describe(result), indent=2)
+    write_json(folder / "drawing.json", describe_drawing(result))
     edges = result.edge_records
     write_csv(folder / "edges.csv", list(edges[0]) if edges else EDGE_COLUMNS, (record.values() for record in edges))
     if result.metric_records:
         write_csv(folder / "metrics.csv", METRIC_COLUMNS, result.metric_records)
-    (folder / "scenario.toml").write_text(tomli_w.dumps(result._plan.tables()), "utf-8")
-    drawing = {"format": FORMAT, "network": describe_network(result._layout.network, result.edge_records)}
+    if not isinstance(result, Result):
+        return
+    stored = history_of(result)
+    scenario = stored["scenario"] if isinstance(stored, dict) else as_toml(result._plan.tables())
+    (folder / "scenario.toml").write_text(scenario, "utf-8")
     if result.coreset is not None and result.centers is not None:
         np.savez(folder / "coreset.npz", points=result.coreset.points, weights=result.coreset.weights)
         write_csv(folder / "centers.csv", result._columns, result.centers.tolist())
         if result.worst_centers is not None:
             write_csv(folder / "worst-centers.csv", result._columns, result.worst_centers.tolist())
-        drawing["points"] = describe_points(result._dataset, result.coreset, result.centers, result._columns)
     if result.labels is not None:
         with (folder / "labels.csv").open("w", encoding="utf-8") as file:
             file.write("label\n")
             file.writelines(f"{label}\n" for label in result.labels.tolist())
-    if result.metric_records:
-        drawing["metrics"] = describe_metrics(result.metric_records)
-    write_json(folder / "drawing.json", drawing)
+
+
+def as_toml(tables: Record) -> str:
+    """What came from Python, and has no form in a file, is named in a comment."""
+    left_out = []
+
+    def kept(table: Record, prefix: str) -> Record:
+        found = {}
+        for key, value in table.items():
+            value = kept(value, f"{prefix}{key}.") if isinstance(value, dict) else value
+            try:
+                tomli_w.dumps({key: value})
+                found[key] = value
+            except TypeError:
+                left_out.append(printable(f"{prefix}{key}"))
+        return found
+
+    text = tomli_w.dumps(kept(tables, ""))
+    return f"# From Python, and not saved: {listing(left_out)}\n" * bool(left_out) + text
 
 
 def plain(value: Any, most: int | None = None, depth: int = 0) -> Any:
@@ -187,6 +257,22 @@ def plain(value: Any, most: int | None = None, depth: int = 0) -> Any:
             return {str(key): plain(part, most, depth + 1) for key, part in value.items()}
         return [plain(part, most, depth + 1) for part in value]
     return repr(value)[:most]
+
+
+def stored_kind(folder: Path) -> str:
+    """Which of the STORED files the folder has."""
+    if not (found := [name for name in STORED if (folder / name).is_file()]):
+        raise InputError(
+            f"{folder}: there is no result.json, sweep.json or choice.json here. Give a finished run's --out."
+        )
+    return found[-1]
+
+
+def require_unclaimed(folder: Path, names: Iterable[str]) -> None:
+    """A file that has a result's name, in a folder with no results, is the user's own."""
+    for path in (folder / name for name in names):
+        if path.exists() and not any((folder / name).exists() for name in STORED):
+            raise InputError(f"{path}: the results would replace this file. Choose another folder with --out.")
 
 
 def require_own_kind(folder: Path, name: str) -> None:

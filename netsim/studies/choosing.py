@@ -6,16 +6,16 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import tomli_w
-
+from netsim.display import Displayable
 from netsim.engine.ledger import Record
 from netsim.errors import RunError
 from netsim.files.output import staged, write_csv
 from netsim.protocols import PROTOCOLS
 from netsim.scenario.document import Document, Source, Tables
 from netsim.scenario.plan import Plan, make_plan
-from netsim.scenario.results import PAGE_FILES, plain, versions, write_json
+from netsim.scenario.results import PAGE_FILES, as_toml, plain, read_json, versions, write_json
 from netsim.scenario.schema import FORMAT, ProtocolKeys
+from netsim.scenario.setting import describe_setting
 from netsim.studies.search import Search, Setting, Trial
 from netsim.studies.store import Store
 from netsim.studies.targets import MEASURES, Target
@@ -26,20 +26,22 @@ _FIRST_FRESH = 1000  # added to the scenario's seed
 _MOST_CONFIRMATIONS = 12
 _EPSILONS = 1e-4, 0.5  # the range of those that a target can imply
 _WINNER, _CLOSEST = "scenario.toml", "closest.toml"
+_STORED = ("name", "met", "protocol", "means", "confirmed", "runs", "warnings", "setting")
+CHOICE_FILES = (*PAGE_FILES, _WINNER, _CLOSEST)  # that a new choice outdates
 
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(Displayable):
     """If the target was `met`, `scenario` is the winner's, ready for `netsim.run`. If not, it is the closest one's.
 
-    `protocol` has its name and the settings that were searched. `figures` are its means on the fresh seeds, of which
+    `protocol` has its name and the settings that were searched. `means` are its figures on the fresh seeds, of which
     `confirmed` of 10 met the target. `candidates` is a pandas table of every setting that was tried.
     """
 
     target: Target
     met: bool
     protocol: Record
-    figures: Record
+    means: Record
     confirmed: int | None
     scenario: Tables = field(repr=False)
     candidate_records: list[Record] = field(repr=False)
@@ -48,6 +50,7 @@ class Choice:
     runs: int = field(repr=False)
     reused: int = field(repr=False)
     report: bool = field(repr=False)
+    setting: dict[str, str] = field(repr=False)
 
     @property
     def candidates(self) -> Any:
@@ -57,10 +60,7 @@ class Choice:
 
     def describe(self) -> Record:
         """The contents of choice.json."""
-        parts = {
-            name: getattr(self, name)
-            for name in ("name", "met", "protocol", "figures", "confirmed", "runs", "warnings")
-        }
+        parts = {name: getattr(self, name) for name in _STORED}
         parts |= {"target": asdict(self.target) | {"words": str(self.target)}, "candidates": self.candidate_records}
         return {"format": FORMAT, **plain(parts), "versions": versions()}
 
@@ -164,27 +164,39 @@ def run_choice(document: Document, target: Target, store: Store, progress: Calla
     )[:3]
     choice = Choice(
         target=target, met=winner is not None, protocol=chosen.setting.keys(),
-        figures={name: fmean(row[name] for row in rows) for name in (*MEASURES, "distortion", "cost_ratio")},
+        means={name: fmean(row[name] for row in rows) for name in (*MEASURES, "distortion", "cost_ratio")},
         confirmed=sum(map(target.is_met, rows)) if winner else None,
         scenario=trials.scenario(chosen.setting).anchored(),
         candidate_records=[_record(trial, winner) for trial in sorted(tried, key=lambda t: (not t.passes, t.price))],
         name=Path(document.name).stem, warnings=warnings, runs=len(store.rows), reused=store.reused,
-        report=plan.scenario.report,
+        report=plan.scenario.report, setting=describe_setting([plan.tables()], [rows[0]["sizes"]]),
     )  # fmt: skip
     if store.out:
-        with staged(store.out, replacing=(*PAGE_FILES, _WINNER, _CLOSEST)) as stage:
-            write_json(stage / "choice.json", choice.describe(), indent=2)
-            write_csv(
-                stage / "candidates.csv",
-                list(choice.candidate_records[0]),
-                (r.values() for r in choice.candidate_records),
-            )
-            data, topology = plan.scenario.data, plan.scenario.topology
-            if topology.graph is None and data and data.points is None:  # a file cannot hold those
-                (stage / (_WINNER if winner else _CLOSEST)).write_text(
-                    tomli_w.dumps(trials.plan(chosen.setting).tables()), "utf-8"
-                )
+        with staged(store.out, replacing=CHOICE_FILES) as stage:
+            write_choice(choice, stage)
     return choice
+
+
+def write_choice(choice: Choice, stage: Path) -> None:
+    """Into a staging folder."""
+    write_json(stage / "choice.json", choice.describe(), indent=2)
+    records = choice.candidate_records
+    write_csv(stage / "candidates.csv", list(records[0]), (record.values() for record in records))
+    scenario = choice.scenario
+    # A file cannot hold a graph or an array that came from Python.
+    if scenario and "graph" not in scenario.get("topology", {}) and "points" not in scenario["data"]:
+        tables = make_plan(Document(scenario)).tables()
+        (stage / (_WINNER if choice.met else _CLOSEST)).write_text(as_toml(tables), "utf-8")
+
+
+def load_choice(folder: Path) -> Choice:
+    record = read_json(folder / "choice.json")
+    file = folder / (_WINNER if record["met"] else _CLOSEST)
+    return Choice(
+        **{name: record[name] for name in _STORED}, candidate_records=record["candidates"], reused=0, report=True,
+        target=Target(**{name: value for name, value in record["target"].items() if name != "words"}),
+        scenario=Document.of(file).anchored() if file.exists() else {},
+    )  # fmt: skip
 
 
 def _find_winner(search: Search, trials: _Trials) -> Trial | None:

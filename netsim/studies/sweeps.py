@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from netsim.scenario.metrics import STATISTICS, column_for
 from netsim.scenario.plan import Plan
 from netsim.scenario.results import PAGE_FILES, plain, versions, write_json
 from netsim.scenario.schema import FORMAT
+from netsim.scenario.setting import describe_setting
 from netsim.studies.expansion import Point, expand
 from netsim.studies.store import ALWAYS, Store
 from netsim.studies.summary import summarize_rows
@@ -38,6 +39,7 @@ _ZERO_IF_ABSENT = ("waiting", "dropped")
 _LAST = ("transport", "fingerprint", "error")
 _RESERVED = (*ALWAYS, *_SOMETIMES, *_LAST, "repeat", "seed", "runs", "failed", "failed_checks")
 _FAILING = "failing-{}.toml"
+SWEEP_FILES = (*PAGE_FILES, "scenario.toml", _FAILING.format("*"))  # that a new sweep outdates
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,14 @@ class Sweep:
     report: bool = True
     metrics: list[str] = field(default_factory=list)  # the columns that hold means of what nodes recorded
     failures: list[FailedCheck] = field(default_factory=list)
+    setting: dict[str, str] = field(default_factory=dict)
+    protocols: dict[str, str] = field(default_factory=dict)  # by the swept value that picks each; "" if there is none
+    epsilon: float | None = None  # where all the runs have the same
 
     def describe(self) -> Record:
         """The contents of sweep.json."""
         parts: Record = {"name": self.name, "keys": self.keys, "rows": self.rows, "warnings": self.warnings}
-        parts["metrics"] = self.metrics
+        parts |= {name: getattr(self, name) for name in ("metrics", "setting", "protocols", "epsilon")}
         parts["failed_checks"] = [
             {"values": failure.values, "seeds": failure.seeds, "runs": failure.runs, "reason": failure.reason}
             | {"scenario": _FAILING.format(number)}
@@ -95,11 +100,11 @@ def sweep(
     >>> netsim.sweep({"sweep": {"topology.sites": [2, 5]}}, degree, jobs=1)["degree.max"].tolist()
     [2, 5]
     """
-    import pandas as pd
+    from netsim.studies.table import SweepTable
 
-    return pd.DataFrame(
-        run_sweep(Document.of(scenario, protocol), None if out is None else Path(out), jobs, scheduler, progress).rows
-    )
+    folder = None if out is None else Path(out)
+    result = run_sweep(Document.of(scenario, protocol), folder, jobs, scheduler, progress)
+    return SweepTable.of(result.describe() | {"rows": result.rows})
 
 
 def run_sweep(
@@ -142,10 +147,26 @@ def run_sweep(
             next_table = started + 50 * (time.monotonic() - started)
         say(len(done), total)
     store.refuse_bad_input()
-    result = collect()
+    result = replace(collect(), **_about(points, done))
     if out:
         _write_sweep(result, document, out)
     return result
+
+
+def _about(points: list[Point], done: dict[str, Record]) -> Record:
+    firsts = [point for point in points if not point.repeat]
+    sizes = [row["sizes"] for row in done.values() if "sizes" in row]
+    epsilons = {point.plan.scenario.protocol.epsilon for point in firsts}
+    return {
+        "setting": describe_setting([point.plan.tables() for point in firsts], sizes),
+        "protocols": {picked(point.values): Path(point.plan.scenario.protocol.name).name for point in firsts},
+        "epsilon": epsilons.pop() if len(epsilons) == 1 else None,
+    }
+
+
+def picked(values: Record) -> str:
+    """The swept value that picks a run's protocol."""
+    return str(values.get("protocol.name", values.get("protocol", "")))
 
 
 def _row(point: Point, stored: Record, columns: list[str], metrics: dict[str, str]) -> Record:
@@ -184,11 +205,16 @@ def _write_table(path: Path, rows: list[Record]) -> None:
     write_csv(path, list(rows[0]), (row.values() for row in rows))
 
 
+def write_sweep(sweep: Record, stage: Path) -> None:
+    """From the contents of sweep.json, into a staging folder."""
+    _write_table(stage / "runs.csv", sweep["rows"])
+    _write_table(stage / "summary.csv", summarize_rows(sweep["keys"], sweep["rows"]))
+    write_json(stage / "sweep.json", sweep)
+
+
 def _write_sweep(result: Sweep, document: Document, out: Path) -> None:
-    with staged(out, replacing=(*PAGE_FILES, "scenario.toml", _FAILING.format("*"))) as stage:
-        _write_table(stage / "runs.csv", result.rows)
-        _write_table(stage / "summary.csv", summarize_rows(result.keys, result.rows))
-        write_json(stage / "sweep.json", result.describe())
+    with staged(out, replacing=SWEEP_FILES) as stage:
+        write_sweep(result.describe(), stage)
         if document.from_file:
             (stage / "scenario.toml").write_text(tomli_w.dumps(document.anchored()), "utf-8")
             for number, failure in enumerate(result.failures, 1):

@@ -1,0 +1,101 @@
+"""Reading a sweep: who competes, and under which conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.engine.ledger import Record
+from netsim.report.words import key_words
+from netsim.studies.summary import summarize_rows
+from netsim.studies.sweeps import picked
+from netsim.topology.units import Kind, quantity
+
+DIALS = ("protocol.samples", "protocol.c")  # each rival may turn these its own way, to buy accuracy
+# These change the task, so all rivals face them alike.
+_TASK = tuple(f"protocol.{key}" for key in ("epsilon", "k", "z", "deliver", "length", "rumor_bits"))
+_KINDS: tuple[Kind, ...] = ("number", "time", "rate", "size", "speed")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A swept key whose values lie on a scale."""
+
+    key: str
+    kind: Kind
+    places: dict[Any, float]
+
+    @classmethod
+    def of(cls, key: str, values: Sequence[Any]) -> "Axis | None":
+        for kind in _KINDS:
+            try:
+                return cls(key, kind, {value: quantity(value, kind) for value in values})
+            except ValueError:
+                continue
+        return None
+
+    @property
+    def measure(self) -> str:
+        """What this key is mostly about: a link's or a node's speed changes the time, and the rest the bits."""
+        return "time" if self.kind in ("time", "rate", "speed") or self.key.endswith("loss") else "bits"
+
+
+class Contest:
+    """Keys under `protocol` name the rivals. The others are conditions that all rivals face.
+
+    `groups` has the means of each combination that ran, and `carried` names the measure of what the network carries.
+    """
+
+    def __init__(self, sweep: Record) -> None:
+        self.sweep = sweep
+        self.rows = [row for row in sweep["rows"] if row["bits"] is not None]
+        self.metrics: list[str] = sweep.get("metrics", [])
+        self.values = {key: list(dict.fromkeys(row[key] for row in self.rows)) for key in sweep["keys"]}
+        self.keys = [key for key in sweep["keys"] if len(self.values[key]) > 1]
+        self.groups = [group for group in summarize_rows(sweep["keys"], sweep["rows"]) if group["runs"]]
+        self.rival_keys = [key for key in self.keys if key.split(".")[0] == "protocol" and key not in DIALS + _TASK]
+        self.rivals = list(dict.fromkeys(map(self.rival, self.groups)))
+        scales = (Axis.of(key, self.values[key]) for key in self.keys if key != "seed")
+        self.axes = [axis for axis in scales if axis]
+        self.carried = "link_bits" if self.has("link_bits") else "bits"
+        self.repeated = any(group["runs"] > 1 for group in self.groups)
+        self._members: dict[tuple[Any, ...], list[Record]] = {}
+        for row in self.rows:
+            self._members.setdefault(tuple(row[key] for key in self.keys), []).append(row)
+
+    def has(self, measure: str) -> bool:
+        return any(group.get(measure) is not None for group in self.groups)
+
+    def rival(self, row: Record, without: str = "") -> str:
+        words = [
+            str(row[key]) if isinstance(row[key], str) else f"{key.rpartition('.')[2]}={row[key]}"
+            for key in self.rival_keys
+            if key != without
+        ]
+        return ", ".join(words) or self.protocol(row) or "all runs"
+
+    def protocol(self, row: Record) -> str:
+        """Results of format 1 may lack the table of protocols. A label starts with the name, unless it was given."""
+        return str(self.sweep.get("protocols", {}).get(picked(row)) or picked(row).partition(" ")[0])
+
+    def measure_along(self, axis: Axis) -> str:
+        return "time" if axis.measure == "time" else self.carried
+
+    def conditions(self, *along: str) -> list[str]:
+        return [key for key in self.keys if key not in (*along, *self.rival_keys)]
+
+    def slices(self, *along: str) -> dict[str, list[Record]]:
+        """The groups, split by every condition but those named, with each split's description."""
+        fixed, found = self.conditions(*along), dict[str, list[Record]]()
+        for group in self.groups:
+            found.setdefault(describe_conditions(group, fixed), []).append(group)
+        return found
+
+    def members(self, group: Record) -> list[Record]:
+        return self._members[tuple(group[key] for key in self.keys)]
+
+    def repeats(self, group: Record, measure: str) -> dict[int, float]:
+        return {row["repeat"]: row[measure] for row in self.members(group)}
+
+
+def describe_conditions(group: Record, keys: Sequence[str]) -> str:
+    return ", ".join(f"{key_words(key)} = {group[key]}" for key in keys)

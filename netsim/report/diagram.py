@@ -1,0 +1,197 @@
+"""The message diagram: nodes against time, with phases, drops, crashes and the critical path."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from netsim.clustering.distance import Array
+from netsim.engine.ledger import Record
+from netsim.report.style import COLOURS, Picture, add_legend, current_size, format_axis, label, new_figure
+from netsim.topology.units import spell
+
+_DROP, _OTHER, _DOWN = "#CC3311", "#999999", "#444444"
+_PALETTE = [colour for colour in COLOURS if colour not in (_DROP, "#777777")]
+_OTHERS = "other"
+_MOST_LANES = 4  # of phases that overlap in time
+_FALLS_SHORT = 0.7  # a dropped message's line ends at this share of its way
+_MOST_CRASHES = 2000
+_MOST_TURNS = 100  # of the critical path, for it to be a line
+_MOSTLY_SILENT = 0.5  # the share of the run's time by which the last message has ended
+_BOARD = -1  # a post's target on the bus
+
+
+def diagram_picture(result: Record, drawn: Record) -> Picture | None:
+    """None for results that were stored without their messages, or that had none."""
+    if not (messages := drawn.get("messages")) or not messages["count"]:
+        return None
+    if "legs" in messages:
+        note = "Each line runs from a send to its arrival."
+    else:
+        nodes, rows = len(drawn["network"]["names"]), len(messages["sent"])
+        note = "There are too many lines to draw, so each cell counts those that start there."
+        note += f" A row stands for about {nodes / rows:,.3g} nodes, in name order." * (nodes > rows)
+        note += " The critical path is drawn through some of its points."
+    if messages["count"] > result["messages"] + result.get("duplicated", 0):
+        note += " What a node passes on, such as a blackboard's round on its way down the tree, is a line of its own."
+    if (end := _end(result, messages)) < result["time"]:
+        note += (
+            f" It stops at {spell(end, 'time')}: the run went on to {spell(result['time'], 'time')} with no message."
+        )
+    if not messages.get("critical", messages.get("path")):
+        note += " No message is on the critical path."
+    note += " Messages still in flight at the end are not drawn." * (result.get("ended") == "time")
+    if (crashes := len(result.get("downtimes", ()))) > _MOST_CRASHES:
+        note += f" Only the first {_MOST_CRASHES:,} of {crashes:,} crashes are drawn."
+    return Picture("messages", "Messages", note, partial(message_figure, result, drawn))
+
+
+def message_figure(result: Record, drawn: Record) -> Figure:
+    messages, names = drawn["messages"], drawn["network"]["names"]
+    board = _BOARD in messages.get("legs", {}).get("target", ())
+    lanes = _lanes(result["phases"]) if len(result["phases"]) > 1 else []
+    body = min(max(0.17 * (len(names) + board), 2.4), 5.2)
+    figure = new_figure(body + 0.12 * len(lanes) + 0.7)
+    if lanes:
+        strip, axes = figure.subplots(2, sharex=True, height_ratios=[0.12 * len(lanes), body])
+    else:
+        strip, axes = None, figure.subplots()
+    entries: dict[str, Any] = {}
+    by_time = sorted(result["phases"], key=lambda phase: (phase["start"] - phase["end"], -phase["bits"]))
+    colours = _colours([phase["phase"] for phase in result["phases"] if phase in by_time[: len(_PALETTE)]])
+    if strip:
+        _draw_phases(strip, lanes, colours, entries)
+    end = _end(result, messages)
+    if "legs" in messages:
+        path = _draw_legs(axes, messages, len(names), colours if lanes else None, entries)
+    else:
+        path = _draw_counts(figure, axes, messages, len(names), entries)
+    if path:
+        entries["critical path"] = _draw_path(axes, [(0.0, path[0][1]), *path, (result["time"], path[-1][1])], end)
+    _draw_crashes(axes, result, names, entries)
+    axes.set(xlim=(-0.01 * end, 1.01 * end), ylim=(len(names) - 0.5, -0.5 - board), xlabel="simulated time")
+    _name_rows(axes, names, str(result["coordinator"]), board, figure.get_figheight() - 0.9)
+    axes.spines["left"].set_visible(False)
+    format_axis(axes.xaxis, "time")
+    add_legend(figure, entries)
+    return figure
+
+
+def _end(result: Record, messages: Record) -> float:
+    """Of the time axis. A long silence at the end is cut off."""
+    last = max(messages["legs"]["ended"]) if "legs" in messages else len(messages["sent"][0]) * messages["bin_width"]
+    return float(1.1 * last if 0 < last < _MOSTLY_SILENT * result["time"] else result["time"] or 1e-9)
+
+
+def _draw_path(axes: Any, path: list[tuple[float, float]], end: float) -> Any:
+    """One with so many turns that its line would hide the rest is drawn as dots, evenly spaced in time."""
+    times, rows = np.array(path).T
+    if np.count_nonzero(np.diff(rows)) <= _MOST_TURNS:
+        return axes.plot(times, rows, color="black", lw=1.3, zorder=4, solid_joinstyle="round")[0]
+    _, kept = np.unique((times * (_MOST_TURNS / end)).astype(int), return_index=True)
+    return axes.plot(times[kept], rows[kept], "o", color="black", mec="white", mew=0.5, ms=4, zorder=4)[0]
+
+
+def _colours(names: list[str]) -> dict[str, str]:
+    return dict(zip(names, _PALETTE, strict=False))
+
+
+def _lanes(phases: list[Record]) -> list[list[Record]]:
+    lanes: list[list[Record]] = []
+    for phase in phases:
+        free = next((lane for lane in lanes if lane[-1]["end"] <= phase["start"] * (1 + 1e-9)), None)
+        if free is None and len(lanes) < _MOST_LANES:
+            lanes.append(free := [])
+        (min(lanes, key=lambda lane: lane[-1]["end"]) if free is None else free).append(phase)
+    return lanes
+
+
+def _draw_phases(strip: Any, lanes: list[list[Record]], colours: dict[str, str], entries: dict[str, Any]) -> None:
+    for row, lane in enumerate(lanes):
+        spans = [(phase["start"], phase["end"] - phase["start"]) for phase in lane]
+        strip.broken_barh(
+            spans, (row - 0.4, 0.8), color=[colours.get(phase["phase"], _OTHER) for phase in lane], lw=0.5
+        )
+    strip.set_ylim(len(lanes) - 0.5, -0.5)
+    strip.set_yticks([(len(lanes) - 1) / 2], ["phases"])
+    strip.tick_params(length=0, labelsize="small")
+    strip.spines[:].set_visible(False)
+    entries |= {label(name, 24): Patch(color=colour) for name, colour in colours.items()}
+    if sum(map(len, lanes)) > len(colours):
+        entries["shorter phases"] = Patch(color=_OTHER)
+
+
+def _draw_legs(
+    axes: Any, messages: Record, nodes: int, phases: dict[str, str] | None, entries: dict[str, Any]
+) -> list[tuple[float, float]]:
+    """In their kinds' colours; or if there are several `phases`, in those. Returns the critical path."""
+    legs = {name: np.array(column) for name, column in messages["legs"].items()}
+    lost, labels = legs["dropped"] > 0, [*messages["labels"], _OTHERS]
+    ends = np.where(lost, legs["source"] + _FALLS_SHORT * (legs["target"] - legs["source"]), legs["target"])
+    segments: Array = np.stack([np.c_[legs["sent"], legs["source"]], np.c_[legs["ended"], ends]], axis=1)
+    named = [labels[index] for index in legs["phase" if phases else "kind"]]
+    colours = phases or _colours(list(dict.fromkeys(named)))
+    if not phases and set(named) != {_OTHERS}:
+        entries |= {label(name, 24): Line2D([], [], color=colour) for name, colour in colours.items()}
+        entries |= {"further kinds": Line2D([], [], color=_OTHER)} if len(set(named)) > len(colours) else {}
+    faint = min(1.0, 14 / len(named) ** 0.5)
+    axes.hlines(
+        range(nodes if nodes <= 100 else 0), 0, 1, "#e4e4e4", lw=0.6, transform=axes.get_yaxis_transform(), zorder=0
+    )
+    style: Any = {
+        "colors": [colours.get(name, _OTHER) for name in named],
+        "linewidths": 0.5 + 0.5 * faint,
+        "alpha": faint,
+    }
+    axes.add_collection(LineCollection(list(segments), linestyles=[":" if gone else "-" for gone in lost], **style))
+    axes.scatter(*segments[~lost, 1].T, s=9 * faint, c=np.array(style["colors"])[~lost], lw=0, zorder=2)
+    if lost.any():
+        entries["dropped"] = axes.scatter(*segments[lost, 1].T, s=28 * faint, c=_DROP, marker="x", lw=1.1, zorder=5)
+    return [tuple(point) for index in messages["critical"] for point in segments[index].tolist()]
+
+
+def _draw_counts(figure: Figure, axes: Any, messages: Record, nodes: int, entries: dict[str, Any]) -> list[Any]:
+    sent, dropped, width = np.array(messages["sent"]), np.array(messages["dropped"]), messages["bin_width"]
+    shades = ListedColormap(colormaps["Blues"](np.linspace(0.25, 0.85, 32)))
+    extent, norm = (0, width * sent.shape[1], nodes - 0.5, -0.5), LogNorm(1, max(sent.max(), 10))
+    image = axes.imshow(np.ma.masked_equal(sent, 0), shades, norm, aspect="auto", interpolation="none", extent=extent)
+    bar = figure.colorbar(image, ax=axes, aspect=35, pad=0.02, label=f"sent in {spell(width, 'time')} (log scale)")
+    format_axis(bar.ax.yaxis, "number")
+    rows, bins = dropped.nonzero()
+    if len(rows):
+        few = min(1.0, 10 / len(rows) ** 0.5)
+        places = (bins + 0.5) * width, (rows + 0.5) * nodes / len(sent) - 0.5
+        axes.scatter(*places, s=24 * few, c=_DROP, marker="x", lw=0.3 + 0.7 * few, zorder=3, rasterized=len(rows) > 500)
+        entries["some were dropped"] = Line2D([], [], color=_DROP, marker="x", ls="none")
+    return list(messages["path"])
+
+
+def _draw_crashes(axes: Any, result: Record, names: list[str], entries: dict[str, Any]) -> None:
+    if crashes := result.get("downtimes", [])[:_MOST_CRASHES]:
+        rank = {name: index for index, name in enumerate(names)}
+        rows, starts = [rank.get(str(row["node"]), 0) for row in crashes], [row["crash"] for row in crashes]
+        ends = [result["time"] * 1.01 if row["restart"] is None else row["restart"] for row in crashes]
+        thick = min(6, max(120 / len(names), 1.5))
+        axes.hlines(rows, starts, ends, _DOWN, lw=thick, alpha=0.35, zorder=3)
+        axes.plot(starts, rows, "|", color=_DOWN, ms=2 * thick, mew=1.6, zorder=5)
+        entries["crashed, and down"] = Line2D([], [], color=_DOWN, lw=6, alpha=0.35)
+
+
+def _name_rows(axes: Any, names: list[str], coordinator: str, board: bool, inches: float) -> None:
+    """As many as have room, and always the coordinator."""
+    size = current_size()
+    step = int(np.ceil(len(names) / max(inches * 72 / (1.25 * size.font), 2)))
+    kept = [_BOARD] * board + ([names.index(coordinator)] if coordinator in names else [])
+    rows = [row for row in range(0, len(names), step) if all(abs(row - other) >= step for other in kept)] + kept
+    words = ["blackboard" if row == _BOARD else label(names[row], 10 if size.narrow else 18) for row in rows]
+    axes.set_yticks(rows, words)
+    axes.tick_params("y", length=0, labelsize="small")
+    axes.set_ylabel("node" + f" (one in {step:,} is named)" * (step > 1))
+    if coordinator in names:
+        axes.get_yticklabels()[-1].set_fontweight("bold")

@@ -1,0 +1,138 @@
+"""What a page says, from the stored records of a run, a sweep or a choice."""
+
+import tomllib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from netsim.engine.ledger import Record
+from netsim.report import choices, run_figures, tables
+from netsim.report.comparison import Comparison
+from netsim.report.diagram import diagram_picture
+from netsim.report.network_figure import network_picture
+from netsim.report.style import Picture
+from netsim.report.sweep_figures import not_drawn, sweep_pictures
+from netsim.report.tables import Table
+from netsim.scenario.results import read_json, stored_kind
+from netsim.scenario.setting import describe_setting
+
+_MOST_VERDICTS = 40
+
+
+@dataclass(frozen=True)
+class Section:
+    """`name` is that of its files."""
+
+    title: str
+    note: str = ""
+    name: str = ""
+    picture: Picture | None = None
+    table: Table | None = None
+
+    @classmethod
+    def of(cls, picture: Picture, table: Table | None = None) -> "Section":
+        return cls(picture.title, picture.note, picture.name, picture, table)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A page of many runs is `interactive`: its tables sort, and its series switch off."""
+
+    record: Record
+    title: str
+    sections: list[Section]
+    headline: Table | None = None
+    statements: list[str] = field(default_factory=list)
+    interactive: bool = False
+
+
+def read_contents(folder: Path) -> Contents:
+    kind = stored_kind(folder)
+    record = read_json(folder / kind)
+    if "setting" not in record:  # the first release stored none
+        with suppress(OSError, ValueError, AttributeError, TypeError):
+            scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
+            sizes = [record["problem"] | {"sites": record["sites"]}] if "problem" in record else []
+            record["setting"] = describe_setting(_variants(scenario, record), sizes)
+    if kind == "result.json":
+        return of_run(record, read_json(folder / "drawing.json"))
+    return of_sweep(record, folder) if kind == "sweep.json" else of_choice(record)
+
+
+def _variants(scenario: Record, record: Record) -> list[Record]:
+    """The scenario, with each run's swept values in place of its own."""
+    found = []
+    for row in record.get("rows", ()):
+        found.append({name: dict(table) for name, table in scenario.items() if isinstance(table, dict)})
+        for section, _, name in (key.partition(".") for key in record["keys"] if "." in key):
+            found[-1].setdefault(section, {})[name] = row[f"{section}.{name}"]
+    return found or [scenario]
+
+
+def of_run(result: Record, drawn: Record) -> Contents:
+    coordinator = None if result["coordinator"] is None else str(result["coordinator"])
+    sections = [Section.of(network_picture(drawn["network"], coordinator), tables.busiest_links(result))]
+    sections += [Section.of(picture) for picture in [diagram_picture(result, drawn)] if picture]
+    if result["phases"]:
+        sections += _phase_sections(result)
+    if "metrics" in drawn:
+        more = len(result["metrics"]) - len(drawn["metrics"])
+        note = "Each dot is a record; metrics.csv has them all." + f" The last {more} names are not drawn." * bool(more)
+        picture = Picture(
+            "metrics", "What the nodes recorded", note, partial(run_figures.metrics_figure, drawn["metrics"])
+        )
+        sections.append(Section.of(picture, tables.metrics(result)))
+    for name, make in (("kinds", tables.kinds), ("drops", tables.drops)):
+        sections += [Section(found.title, name=name, table=found) for found in [make(result)] if found.rows]
+    if points := drawn.get("points"):
+        note = "Distortion is that of the worst centers that a search found, so it is a lower bound."
+        if "estimated_distortion" in result["quality"]:
+            note = "A real run pools no data. Its distortion is an estimate, which cannot see what no sample hit."
+        shown = f"{len(points['data']):,} of the {result['problem']['n']:,} points, and " * bool(points["data"])
+        note = f"It shows {shown}{len(points['coreset']):,} of the coreset's {result['coreset_size']:,}. {note}"
+        sections.append(
+            Section.of(Picture("coreset", "The clustering", note, partial(run_figures.coreset_figure, points)))
+        )
+    return Contents(result, tables.run_title(result), sections, tables.headline(result))
+
+
+def _phase_sections(result: Record) -> list[Section]:
+    def picture(name: str, title: str, note: str, draw: Callable[[Record], Figure]) -> Picture:
+        return Picture(name, title, note + run_figures.phases_left_out(result), partial(draw, result))
+
+    bits = picture("phases", "Bits by phase", "Payload, counted once from end to end.", run_figures.phase_figure)
+    times = picture(
+        "timeline", "Timeline", "Each phase, from its first message to its last.", run_figures.timeline_figure
+    )
+    note = "The chain of events that ended last. Its parts add up to the run's time."
+    path = picture("critical-path", "Critical path", note, run_figures.critical_path_figure)
+    return [Section.of(bits, tables.phases(result)), Section.of(times), Section.of(path, tables.critical_path(result))]
+
+
+def of_sweep(sweep: Record, folder: Path | None = None) -> Contents:
+    comparison = Comparison(sweep)
+    sections = list(map(Section.of, sweep_pictures(comparison)))
+    if sweep["rows"]:
+        note = "Choose a column's name to sort by it." + not_drawn(comparison)
+        sections.append(Section("Every combination", note, "summary", table=tables.summary(sweep)))
+    names = [*sweep["keys"], "repeat", "error"]
+    if failed := [[str(row[name]) for name in names] for row in sweep["rows"] if row["error"]]:
+        sections.append(Section("Failed runs", name="failed", table=Table("", names, failed, labels=len(names))))
+    statements = [*comparison.statements(_MOST_VERDICTS), *tables.failed_checks(sweep, folder)]
+    return Contents(sweep, f"{sweep['name']}: {len(sweep['rows'])} runs", sections, None, statements, True)
+
+
+def of_choice(choice: Record) -> Contents:
+    note = "Means over the search's seeds. Hollow marks missed the target."
+    series = dict.fromkeys((row["protocol"] for row in choice["candidates"]), True)
+    front = Picture("front", "Time against link bits", note, partial(choices.front_figure, choice), series)
+    every = "candidates.csv has every setting that was tried."
+    sections = [
+        Section.of(front, choices.front(choice)),
+        Section("Runners-up", every, "runners-up", table=choices.runners_up(choice)),
+    ]
+    return Contents(choice, f"{choice['name']}: choosing a protocol", sections, None, choices.statements(choice), True)

@@ -1,0 +1,128 @@
+"""A run saved from Python, and a run read back from its folder."""
+
+import csv
+import re
+import warnings
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.clustering import Coreset
+from netsim.clustering.distance import Array
+from netsim.engine import Run
+from netsim.engine.history import History
+from netsim.engine.ledger import FIGURES, Metric, Record, history_of
+from netsim.files.output import as_text
+from netsim.scenario.results import Result, read_json, write_json, write_result
+from netsim.scenario.schema import FORMAT
+from netsim.scenario.values import decode, encode
+
+_TYPED = ("crashed", "unfinished", "port_records", "downtime_records")  # a Run's fields that hold nodes' names
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """Into a staging folder: the command line's files, and values.json for what those give only as text."""
+    write_result(run, folder)
+    history, lost = history_of(run), set[str]()
+    names = history.names if isinstance(history, History) else (history or {}).get("names", ())
+    distinct = {id(output): output for output in run.outputs.values()}  # a blackboard's coreset is at every node
+    places = {key: place for place, key in enumerate(distinct)}
+    values = {name: getattr(run, name) for name in _TYPED} | {"names": list(names), "outputs": [*distinct.values()]}
+    values["returned"] = [(name, places[id(output)]) for name, output in run.outputs.items()]
+    write_json(folder / "values.json", {"format": FORMAT} | {key: encode(part, lost) for key, part in values.items()})
+    if lost:
+        warnings.warn(
+            f"Outputs or names of type {', '.join(sorted(lost))} were saved as text. To keep them whole, return "
+            "numbers, text, arrays, Bits, or lists and dictionaries of those.",
+            stacklevel=4,
+        )
+
+
+def load_run(folder: Path) -> Run:
+    """A Result, if the run had a scenario."""
+    record, drawing = read_json(folder / "result.json"), read_json(folder / "drawing.json")
+    stored = read_json(folder / "values.json") if (folder / "values.json").exists() else {}
+    values = {key: decode(part) for key, part in stored.items()}
+    names = values.get("names") or [_as_name(text) for text in drawing["network"]["names"]]
+    by_text = {text: name for name in names for text in (str(name), str(as_text(name)))}
+
+    def named(text: Any) -> Any:
+        return by_text.get(str(text), text)
+
+    downtimes = [row | {"node": named(row["node"])} for row in record.get("downtimes", ())]
+    fields: Record = {
+        **{name: record[name] for name in (*FIGURES, "fingerprint", "critical_path", "warnings")},
+        **{name: record[name] for name in ("transport", "ended", "drops", "duplicated") if name in record},
+        "phase_records": record["phases"],
+        "kind_records": record.get("kinds", []),
+        "downtime_records": downtimes,
+        "crashed": {row["node"]: row["crash"] for row in downtimes if row["restart"] is None},
+        "outputs": {named(name): output for name, output in record.get("outputs", {}).items()},
+        "edge_records": [
+            {key: named(cell) if key in ("source", "target") else _number(cell) for key, cell in row.items()}
+            for row in _rows(folder / "edges.csv")
+        ],
+        "metric_records": [
+            Metric(named(row["node"]), float(row["time"]), _unguarded(row["name"]), _number(row["value"]))
+            for row in _rows(folder / "metrics.csv")
+        ],
+    }
+    if values:
+        fields |= {name: values[name] for name in _TYPED}
+        fields["outputs"] = {name: values["outputs"][place] for name, place in values["returned"]}
+    history = {"names": names, "record": record, "drawing": drawing}
+    if not (folder / "scenario.toml").exists():
+        return Run(**fields, history=history)
+    history["scenario"] = (folder / "scenario.toml").read_text("utf-8")
+    missing = [named(name) for name in record.get("missing", ())]
+    return Result(**fields, **_answer(folder, record), missing=missing, history=history)
+
+
+def _answer(folder: Path, record: Record) -> Record:
+    coreset, columns = None, []
+    if (folder / "coreset.npz").exists():
+        with np.load(folder / "coreset.npz", allow_pickle=False) as arrays:
+            coreset = Coreset(arrays["points"], arrays["weights"])
+        with (folder / "centers.csv").open(newline="", encoding="utf-8") as file:
+            columns = list(map(_unguarded, next(csv.reader(file))))
+    labels = _array(folder / "labels.csv")
+    quality = dict.fromkeys(("distortion", "cost", "cost_ratio")) | record["quality"]
+    return {
+        "coreset": coreset, "centers": _array(folder / "centers.csv"),
+        "worst_centers": _array(folder / "worst-centers.csv"),
+        "labels": None if labels is None else labels[:, 0].astype(np.int64),
+        "quality": {name: float(value) if isinstance(value, str) else value for name, value in quality.items()},
+        "paper_bits": record.get("paper_bits"), "wall_time": record.get("wall_time"),
+        "data_share": record.get("data_share", 1.0), "check_failure": record.get("check", {}).get("reason"),
+        "_columns": columns, "_plan": None, "_layout": None, "_dataset": None, "_problem": None,
+    }  # fmt: skip
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def _array(path: Path) -> Array | None:
+    if not path.exists():
+        return None
+    with path.open(newline="", encoding="utf-8") as file:
+        next(csv.reader(file))  # the header, whose names may hold line breaks
+        return np.loadtxt(file, delimiter=",", ndmin=2)
+
+
+def _as_name(text: str) -> Hashable:
+    return int(text) if re.fullmatch(r"0|-?[1-9]\d{0,17}", text) else text
+
+
+def _number(cell: str) -> float:
+    return int(cell) if cell.lstrip("-").isdecimal() else float(cell)
+
+
+def _unguarded(cell: str) -> str:
+    """Without the apostrophe that kept a spreadsheet from running it."""
+    return cell[1:] if as_text(cell[1:]) == cell else cell

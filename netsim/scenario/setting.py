@@ -1,0 +1,77 @@
+"""What a page must say of its scenario, for its figures to mean anything."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from netsim.engine.ledger import Record
+from netsim.errors import listing
+from netsim.scenario.document import Tables
+from netsim.scenario.schema import ProtocolKeys
+from netsim.topology.links import LinkSpec
+from netsim.topology.units import written
+
+_WORTH_SAYING = ("samples", "deliver", "refine", "patience")
+_TRANSPORTS = {"messages": "whole messages", "tcp": "TCP", "datagram": "datagrams"}
+
+
+def describe_setting(scenarios: Sequence[Tables], sizes: Sequence[Record] = ()) -> dict[str, str]:
+    """In words, by subject. Where the runs differ, each value is listed. `sizes` have their `sites`, `n` and `d`."""
+
+    def each(section: str, words: Callable[[Tables], Any]) -> str:
+        return _distinct(words(tables.get(section) or {}) for tables in scenarios)
+
+    def size(name: str) -> str:
+        return _distinct(f"{value:,}" for value in sorted({found.get(name) or 0 for found in sizes}) if value)
+
+    data = each("data", _data)
+    setting = {
+        "topology": each("topology", _topology),
+        "sites": size("sites") or each("topology", lambda keys: keys.get("sites")),
+        "links": "; ".join(filter(None, (each("topology", _link(name)) for name in ("latency", "bandwidth", "loss")))),
+        "transport": each("topology", lambda keys: transport_words(keys.get("transport", "messages"))),
+        "data": f"{data}; {size('n')} points; d = {size('d')}" if data and size("n") else data,
+        "partition": each("data", lambda keys: keys.get("site_column") or keys.get("partition")),
+        "k": each("protocol", lambda keys: keys.get("k")),
+    }
+    for name, symbol in (("z", "z"), ("epsilon", "ε")) if setting["k"] else ():
+        default = ProtocolKeys.model_fields[name].default
+        setting[symbol] = _distinct(f"{tables.get('protocol', {}).get(name, default):g}" for tables in scenarios)
+    for name in _WORTH_SAYING:
+        values = (tables.get("protocol", {}).get(name) for tables in scenarios)
+        setting[name] = _distinct("yes" if value is True else value for value in values)
+    return {name: words for name, words in setting.items() if words}
+
+
+def transport_words(name: str) -> str:
+    return _TRANSPORTS.get(name, name)
+
+
+def _distinct(values: Iterable[Any]) -> str:
+    return listing(dict.fromkeys(str(value) for value in values if value), 8)
+
+
+def _topology(keys: Tables) -> str:
+    if "file" in keys:
+        return PurePath(keys["file"]).name
+    inline = "edges in the scenario" if "edges" in keys else "a networkx graph"
+    return str(keys.get("kind") or keys.get("topohub") or inline)
+
+
+def _link(name: str) -> Callable[[Tables], Any]:
+    """A generated network's value. Any other's links may have their own, so there only a changed default is named."""
+    defaults = {"latency": written("time", LinkSpec().latency), "bandwidth": written("rate", LinkSpec().bandwidth)}
+
+    def words(keys: Tables) -> Any:
+        value = keys.get(name, defaults.get(name))
+        if name == "loss":
+            return value and (f"{value} loss" if isinstance(value, str) else f"{100 * value:g}% loss")
+        return value if keys.get("kind") or value != defaults[name] or name == "bandwidth" else None
+
+    return words
+
+
+def _data(keys: Tables) -> str | None:
+    if "files" in keys:
+        return f"{len(keys['files'])} site files"
+    return PurePath(keys["file"]).name if "file" in keys else keys.get("builtin", "an array") if keys else None

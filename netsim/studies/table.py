@@ -1,0 +1,90 @@
+"""A sweep's runs as a pandas table that can also judge, draw and save itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from netsim.display import Displayable
+from netsim.engine.ledger import FIGURES, Record
+from netsim.scenario.results import plain
+from netsim.studies.summary import summarize
+
+_ABOUT = "netsim"  # the key in `attrs` of all that sweep.json holds beside the rows
+_NEEDED = ("repeat", *FIGURES, "error")
+
+
+class SweepTable(Displayable, pd.DataFrame):  # type: ignore[misc]
+    """A pandas DataFrame with a row for each run. `netsim.sweep` and `netsim.load` give one.
+
+    A selection of its rows is one too, and is judged and drawn by those rows alone. Any other table that comes of it is
+    a plain DataFrame.
+
+    >>> import netsim
+    >>> ring = {"topology": {"kind": "ring"}, "protocol": {"name": "leader-election"}}
+    >>> runs = netsim.sweep(ring | {"sweep": {"topology.sites": [4, 8, 16]}}, jobs=1)
+    >>> "rounds" in runs[runs["topology.sites"] < 16].figures()
+    True
+    """
+
+    @classmethod
+    def of(cls, sweep: Record) -> "SweepTable":
+        """From the contents of sweep.json, which is `sweep`.
+
+        >>> import netsim
+        >>> runs = netsim.sweep({}, lambda node: None, jobs=1)
+        >>> len(netsim.SweepTable.of(runs.as_record()))
+        1
+        """
+        table = cls(sweep["rows"])
+        table.attrs[_ABOUT] = {name: part for name, part in sweep.items() if name != "rows"}
+        return table
+
+    def as_record(self) -> Record:
+        """The contents of sweep.json.
+
+        >>> import netsim
+        >>> netsim.sweep({"sweep": {"topology.sites": [2, 3]}}, lambda node: None, jobs=1).as_record()["keys"]
+        ['topology.sites']
+        """
+        rows = plain(pd.DataFrame(self).astype(object).where(self.notna(), None).to_dict("records"))
+        about = self.attrs.get(_ABOUT) or {"format": 1, "name": "sweep", "warnings": [], "versions": {}}
+        keys = about.get("keys", list(self.columns[: list(self.columns).index("repeat")]))
+        failures = [
+            failure
+            for failure in about.get("failed_checks", ())
+            if any(row.get("check_failed") and failure["values"].items() <= row.items() for row in rows)
+        ]
+        return {**about, "keys": [key for key in keys if key in self], "rows": rows, "failed_checks": failures}
+
+    def summary(self) -> Any:
+        """A DataFrame with a row for each combination: each figure's mean, with `_low` and `_high`.
+
+        >>> import netsim
+        >>> netsim.sweep({"sweep": {"repeats": 3}}, lambda node: None, jobs=1).summary()["runs"].tolist()
+        [3]
+        """
+        return summarize(self)
+
+    def verdicts(self) -> list[str]:
+        """The page's sentences on who wins, at equal accuracy.
+
+        >>> import netsim
+        >>> rivals = {"protocol.name": ["ring-all-reduce", "doubling-all-reduce"]}
+        >>> runs = netsim.sweep({"topology": {"kind": "complete", "sites": 8}, "sweep": rivals}, jobs=1)
+        >>> runs.verdicts()[0]
+        'Finishes first: doubling-all-reduce.'
+        """
+        found: list[str] = self._report().verdicts(self)
+        return found
+
+    @property
+    def _constructor(self) -> Callable[..., Any]:
+        def make(*arguments: Any, **options: Any) -> Any:
+            table = pd.DataFrame(*arguments, **options)
+            whole = table.columns.is_unique and set(_NEEDED) <= set(table.columns)
+            # A table of means, or of true and false, has those columns too.
+            runs = whole and table["repeat"].dtype.kind == "i" and table["error"].dtype.kind == "O"
+            return SweepTable(table) if runs else table
+
+        return make
