@@ -22,12 +22,25 @@ FLOAT_FORMATS = {16: ">e", 32: ">f", 64: ">d"}
 
 
 class DecodeError(ValueError):
-    """A message is shorter or longer than its code says, or is no codeword."""
+    """A message is shorter or longer than its code says, or is no codeword.
+
+    >>> from netsim.wire import Bits, DecodeError, Reader
+    >>> try:
+    ...     Reader(Bits(b"!")).uint(9)
+    ... except DecodeError as error:
+    ...     print(error)
+    the message is too short: its code runs past the end of its 8 bits
+    """
 
 
 @cython.final
 cdef class Bits:
-    """An immutable string of `length` bits. Whatever `data` holds beyond them is dropped."""
+    """An immutable string of `length` bits, by default all of `data`. Whatever that holds beyond them is dropped.
+
+    >>> from netsim import Bits
+    >>> len(Bits(b"!")), Bits(b"!", 3) == Bits(b" ", 3), bytes(Bits(b"!", 3))
+    (8, True, b' ')
+    """
 
     def __init__(self, data=b"", length=None):
         if self.data is not None:
@@ -84,7 +97,16 @@ cdef int check_width(int width) except -1:
 
 @cython.final
 cdef class Writer:
-    """Builds a message. Each method appends one code and returns the writer; `finish` gives the Bits."""
+    """Builds a message. Each method appends one code and returns the writer; `finish` gives the Bits.
+
+    >>> from netsim.wire import Bits, Writer
+    >>> len(Writer().flag(True).uint(5, 4).gamma(2).delta(0).signed(-1).finish())  # 1 + 4 + 3 + 1 + 3
+    12
+    >>> len(Writer().rice(9, 2).real(0.5, 16).bits(Bits(b"!")))  # 5 + 16 + 8
+    29
+    >>> len(Writer().uints([1, 2], 4).gammas([0, 0]).signeds([1]).rices([9], 2).reals([0.5], 32))  # 8 + 2 + 3 + 5 + 32
+    50
+    """
 
     def __dealloc__(self):
         free(self.buffer)
@@ -131,17 +153,18 @@ cdef class Writer:
         return self.put(value - (quotient << shift), shift)
 
     cpdef Bits finish(self):
+        """The Bits so far."""
         cdef Bits bits = Bits.__new__(Bits)
         bits.data, bits.length = PyBytes_FromStringAndSize(<char*>self.buffer, (self.length + 7) // 8), self.length
         return bits
 
     def flag(self, value):
-        """One bit."""
+        """One bit: whether `value` is true."""
         self.put(1 if value else 0, 1)
         return self
 
     def uint(self, value, Py_ssize_t width):
-        """A number of any size in exactly `width` bits."""
+        """A `value` of any size, zero or more, in exactly `width` bits."""
         value = operator.index(value)
         if value < 0 or value.bit_length() > width:
             raise ValueError(f"{value} does not fit in {width} unsigned bits")
@@ -153,35 +176,35 @@ cdef class Writer:
         return self
 
     def gamma(self, value):
-        """Elias gamma, shifted to start at 0, which takes one bit."""
+        """A `value` in Elias gamma, shifted to start at 0, which takes one bit."""
         value = operator.index(value) + 1
         if value < 1:
             raise ValueError("this code takes no negative numbers; use a signed one")
         return self.uint(value, 2 * value.bit_length() - 1)
 
     def delta(self, value):
-        """Elias delta, shifted to start at 0. Shorter than gamma for large numbers."""
+        """A `value` in Elias delta, shifted to start at 0. Shorter than gamma for large numbers."""
         value = operator.index(value) + 1
         width = value.bit_length() - 1
         return self.gamma(width if value > 0 else -1).uint(value - (1 << width), width)
 
     def signed(self, value):
-        """Elias gamma over 0, −1, 1, −2, 2, ..."""
+        """A `value` in Elias gamma over 0, −1, 1, −2, 2, ..."""
         value = operator.index(value)
         return self.gamma(2 * value if value >= 0 else -2 * value - 1)
 
     def rice(self, value, int shift):
-        """Rice: value >> shift in unary, then the low bits."""
+        """Rice: `value` without its low `shift` bits in unary, then those bits."""
         check_width(shift)
         self.put_rice(natural(operator.index(value)), shift)
         return self
 
     def real(self, value, width=64):
-        """An IEEE 754 number of 16, 32 or 64 bits."""
+        """A `value` as an IEEE 754 number of `width` 16, 32 or 64."""
         return self.bits(Bits(struct.pack(FLOAT_FORMATS[width], value)))
 
     def bits(self, Bits value not None):
-        """Another bit string, as it is. Its length is not recorded."""
+        """The Bits `value`, as they are. Their length is not recorded."""
         cdef const uint8_t* data = value.data
         cdef Py_ssize_t i, whole = value.length >> 3
         cdef int rest = value.length & 7
@@ -192,7 +215,7 @@ cdef class Writer:
         return self
 
     def uints(self, values, int width):
-        """`uint` for each element of an array, in row order. The count is not recorded."""
+        """`uint` at this `width` for each of an array of `values`, in row order. The count is not recorded."""
         cdef const int64_t[::1] view = whole_numbers(values)
         cdef Py_ssize_t i
         check_width(width)
@@ -204,6 +227,7 @@ cdef class Writer:
         return self
 
     def gammas(self, values):
+        """`gamma` for each of an array of `values`."""
         cdef const int64_t[::1] view = whole_numbers(values)
         cdef Py_ssize_t i
         with nogil:
@@ -212,6 +236,7 @@ cdef class Writer:
         return self
 
     def signeds(self, values):
+        """`signed` for each of an array of `values`."""
         cdef const int64_t[::1] view = whole_numbers(values)
         cdef Py_ssize_t i
         with nogil:
@@ -220,6 +245,7 @@ cdef class Writer:
         return self
 
     def rices(self, values, int shift):
+        """`rice` with this `shift` for each of an array of `values`."""
         cdef const int64_t[::1] view = whole_numbers(values)
         cdef Py_ssize_t i
         check_width(shift)
@@ -229,14 +255,26 @@ cdef class Writer:
         return self
 
     def reals(self, values, width=64):
+        """`real` at this `width` for each of an array of `values`."""
         return self.bits(Bits(np.asarray(values, FLOAT_FORMATS[width]).tobytes()))
 
 
 @cython.final
 cdef class Reader:
-    """Reads what a Writer wrote, with the methods of the same names. It does not tell how many bits remain.
+    """Reads the Bits `source` that a Writer wrote, by the methods of the same names. It does not tell how many remain.
 
     Reading past the end raises DecodeError. So does `finish`, or leaving a `with` block, while bits remain.
+
+    >>> from netsim.wire import Bits, Reader, Writer
+    >>> reader = Reader(Writer().flag(True).uint(5, 4).gamma(2).delta(70).signed(-1).finish())
+    >>> reader.flag(), reader.uint(4), reader.gamma(), reader.delta(), reader.signed(), reader.finish()
+    (True, 5, 2, 70, -1, None)
+    >>> reader = Reader(Writer().rice(9, 2).real(0.5, 16).bits(Bits(b"!")).finish())
+    >>> reader.rice(2), reader.real(16), reader.bits(8)
+    (9, 0.5, Bits(b'!', 8))
+    >>> with Reader(Writer().uints([1, 2], 4).gammas([3]).signeds([-4]).rices([9], 2).reals([0.5]).finish()) as reader:
+    ...     print(reader.uints(2, 4), reader.gammas(1), reader.signeds(1), reader.rices(1, 2), reader.reals(1))
+    [1 2] [3] [-4] [9] [0.5]
     """
 
     def __cinit__(self, Bits source not None):
@@ -250,6 +288,7 @@ cdef class Reader:
             self.finish()
 
     def finish(self):
+        """Raise DecodeError unless all has been read."""
         if self.position != self.length:
             raise DecodeError(f"the message is too long: its code ends after {self.position} of {self.length} bits")
 
@@ -305,9 +344,11 @@ cdef class Reader:
         return np.empty(count, np.int64)
 
     def flag(self):
+        """One bit, as True or False."""
         return self.take(1) == 1
 
     def uint(self, width):
+        """A number in `width` bits."""
         self.need(min(width, self.length + 1))
         cdef Py_ssize_t left = width
         value = 0
@@ -317,25 +358,31 @@ cdef class Reader:
         return value << left | self.take(left)
 
     def gamma(self):
+        """A number in Elias gamma."""
         cdef object width = self.zeros()
         return (1 << width | self.uint(width)) - 1
 
     def delta(self):
+        """A number in Elias delta."""
         width = self.gamma()
         return (self.uint(width) | 1 << width) - 1
 
     def signed(self):
+        """A number that may be negative."""
         value = self.gamma()
         return value >> 1 ^ -(value & 1)
 
     def rice(self, int shift):
+        """A number in the Rice code with this `shift`."""
         check_width(shift)
         return self.take_rice(shift)
 
     def real(self, width=64):
+        """An IEEE 754 number of `width` 16, 32 or 64."""
         return struct.unpack(FLOAT_FORMATS[width], self.bits(width).data)[0]
 
     def bits(self, count):
+        """The next `count` bits, as Bits."""
         self.need(min(count, self.length + 1))
         cdef Writer copy = Writer()
         cdef Py_ssize_t left = count
@@ -345,6 +392,7 @@ cdef class Reader:
         return copy.finish()
 
     def uints(self, count, int width):
+        """An int64 array of `count` numbers, each in `width` bits."""
         check_width(width)
         values = self.room(count, width)
         cdef int64_t[::1] view = values
@@ -355,6 +403,7 @@ cdef class Reader:
         return values
 
     def gammas(self, count):
+        """An int64 array of `count` numbers in Elias gamma."""
         values = self.room(count, 1)
         cdef int64_t[::1] view = values
         cdef Py_ssize_t i
@@ -366,6 +415,7 @@ cdef class Reader:
         return values
 
     def signeds(self, count):
+        """An int64 array of `count` numbers that may be negative."""
         values = self.room(count, 1)
         cdef int64_t[::1] view = values
         cdef Py_ssize_t i
@@ -377,6 +427,7 @@ cdef class Reader:
         return values
 
     def rices(self, count, int shift):
+        """An int64 array of `count` numbers in the Rice code with this `shift`."""
         check_width(shift)
         values = self.room(count, shift + 1)
         cdef int64_t[::1] view = values
@@ -387,4 +438,5 @@ cdef class Reader:
         return values
 
     def reals(self, count, width=64):
+        """A float64 array of `count` numbers, each in `width` bits."""
         return np.frombuffer(self.bits(count * width).data, FLOAT_FORMATS[width]).astype(np.float64)

@@ -9,6 +9,13 @@ from typing import Any
 
 
 class Displayable:
+    """In a notebook, it shows its setting and its main figures.
+
+    >>> import netsim
+    >>> "leader-election on" in netsim.run("leader-election")._repr_html_()
+    True
+    """
+
     def figures(self, size: str | float | tuple[float, float] | None = None) -> dict[str, Any]:
         """The page's figures by name, as matplotlib objects.
 

@@ -11,27 +11,78 @@ _LONGEST_ITEM = 200  # characters, of a listing
 
 
 class InputError(ValueError):
-    """A scenario, file or argument cannot be used. The message names the place and the cure."""
+    """A scenario, file or argument cannot be used. The message names the place and the cure.
+
+    >>> import netsim
+    >>> netsim.run({"protocol": {"name": "balkan"}})
+    Traceback (most recent call last):
+    netsim.errors.InputError: the scenario: protocol.name: there is no protocol 'balkan'. Did you mean 'balcan'?
+    """
 
 
 class RunError(RuntimeError):
-    """A run started and could not finish."""
+    """A run started and could not finish.
+
+    The other errors, but for InputError, are kinds of it.
+
+    >>> import networkx as nx, netsim
+    >>> try:
+    ...     netsim.simulate(nx.path_graph(2), lambda node: 1 / 0)
+    ... except netsim.RunError as error:
+    ...     type(error).__name__
+    'ProtocolError'
+    """
 
 
 class DeadlockError(RunError):
-    """Every node that is still running waits for something that will never come."""
+    """Every node that is still running waits for something that will never come.
+
+    >>> import networkx as nx, netsim
+    >>> def wait(node):
+    ...     yield node.recv()
+    >>> netsim.simulate(nx.path_graph(2), wait)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    netsim.errors.DeadlockError: deadlock at time 0 s:...
+    """
 
 
 class ProtocolError(RunError):
-    """A protocol raised an exception, which is this one's `__cause__`."""
+    """A protocol raised an exception, which is this one's `__cause__`.
+
+    >>> import networkx as nx, netsim
+    >>> try:
+    ...     netsim.simulate(nx.path_graph(2), lambda node: 1 / 0)
+    ... except netsim.ProtocolError as error:
+    ...     type(error.__cause__).__name__
+    'ZeroDivisionError'
+    """
 
 
 class LimitError(RunError):
-    """A run went past its limit on events or on unread messages."""
+    """A run went past its limit on events or on unread messages.
+
+    >>> import networkx as nx, netsim
+    >>> def forever(node):
+    ...     while True:
+    ...         yield node.sleep(1)
+    >>> netsim.simulate(nx.path_graph(2), forever, max_events=100)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    netsim.errors.LimitError: the run was stopped ... after more than 100 events...
+    """
 
 
 class ReplayError(RunError):
-    """A node, run alone from its recorded inbox, behaved differently."""
+    """A node, run alone from its recorded inbox, behaved differently.
+
+    >>> import networkx as nx, netsim
+    >>> shared = []
+    >>> def peek(node):
+    ...     shared.append(node.name)
+    ...     return len(shared)
+    >>> netsim.check_replay(nx.path_graph(2), peek)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    netsim.errors.ReplayError: node 1 does not replay, ...
+    """
 
 
 def suggestion(wrong: object, known: Iterable[object]) -> str:

@@ -116,10 +116,8 @@ def test_the_trace_links_sends_to_arrivals_and_ends_work_at_a_crash(tmp_path):
     work = {tracks[event["tid"]]: event["dur"] for event in events if event["ph"] == "X" and event["pid"] == 2}
     assert work == {"Zürich": 5e6, "Paris": 2e6}
     flows = {}
-    for before, event, after in zip(events, events[1:], events[2:], strict=False):
+    for before, event in pairwise(events):
         if event["ph"] in "sf":
-            assert [(slice_["ph"], slice_["tid"], slice_["ts"]) for slice_ in (before, after)] == [
-                (mark, event["tid"], event["ts"]) for mark in "BE"
-            ]
+            assert (before["ph"], before["tid"], before["ts"]) == ("i", event["tid"], event["ts"])
             flows.setdefault(event["id"], []).append((tracks[event["tid"]], event["ts"]))
     assert sorted(flows.values()) == [[("Paris", 0), ("Zürich", 110_000)], [("Zürich", 0), ("Paris", 110_000)]]

@@ -3,9 +3,11 @@
 import ast
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import tomllib
+from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
@@ -16,6 +18,7 @@ from helpers import brute_cost
 import netsim
 from netsim.cli.catalogue import reference
 from netsim.clustering.quality import WORST
+from netsim.display import Displayable
 from netsim.protocols.classic import CLASSICS
 from netsim.scenario.datasets import Dataset
 from netsim.scenario.document import Document, bundled_scenarios
@@ -52,6 +55,7 @@ def test_imports_point_one_way(package):
             node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
         ]
         assert {module.split(".")[1] for module in modules if module.startswith("netsim.")} <= below(package) | {
+            "display",
             "errors",
             "released",
         }, path
@@ -98,10 +102,55 @@ def test_released_import_paths_still_work(name):
     assert callable(pkgutil.resolve_name(f"netsim.{name}"))
 
 
-def test_docstring_examples():
+PACKAGES = ("", ".clustering", ".data", ".engine", ".network", ".scenario", ".studies", ".topology", ".wire")
+SUBROUTINES = (
+    "power_approx.power_approx", "morris.morris", "morris.dist_morris", "lazy_sampling.lazy_sampling",
+    "l1_sampling.l1_sampling", "greater_than.ask", "efficient_communication.Transfer", "projection.Projection",
+    "compact_encoding.write_compact", "bicriteria.lazy_bicriteria", "bicriteria.batched_bicriteria",
+)  # fmt: skip
+EXPORTED = [
+    getattr(m, name) for m in map(importlib.import_module, (f"netsim{p}" for p in PACKAGES)) for name in m.__all__
+]
+PUBLIC = [thing for thing in EXPORTED if inspect.isclass(thing) or inspect.isroutine(thing)]
+PUBLIC = [*dict.fromkeys(PUBLIC), Displayable, *(pkgutil.resolve_name(f"netsim.primitives.{n}") for n in SUBROUTINES)]
+GIVEN = (netsim.Node, netsim.engine.Posts, netsim.SweepTable)  # to users, who never make one
+
+
+def unexplained(thing, text):
+    """The parameters that the text does not name. A table's rows need no name."""
+    try:
+        names = set(inspect.signature(thing).parameters) - {"self", "cls", "history"}
+    except ValueError:
+        return set()
+    return {name for name in names if not (re.search(rf"`{name}\b", text) or re.search("^_|_records$", name))}
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_a_public_name_has_its_parameters_and_an_example_that_runs_alone(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    members = {name: getattr(thing, name) for name in vars(thing) if name[0] != "_"} if inspect.isclass(thing) else {}
+    members = {
+        name: member
+        for name, member in members.items()
+        if inspect.isroutine(member) or isinstance(member, property | cached_property)
+    }
+    prose = " ".join(base.__doc__ or "" for base in getattr(thing, "__mro__", [thing]))
+    assert ">>>" in thing.__doc__
+    assert thing in GIVEN or not unexplained(thing, prose)
+    texts = [thing.__doc__, *(member.__doc__ for member in members.values())]
+    for name, member in members.items():
+        assert member.__doc__ and not (callable(member) and unexplained(member, member.__doc__)), name
+        assert inspect.isabstract(thing) or re.search(rf"^ *(>>>|\.\.\.).*\.{name}\b", "\n".join(texts), re.M), name
+    for text in texts:
+        assert not doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", None, 0)).failed
+
+
+def test_the_other_docstrings_examples():
     modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(netsim.__path__, "netsim.")]
-    results = [doctest.testmod(module) for module in modules]
-    assert sum(result.attempted for result in results) > 8 and not any(result.failed for result in results)
+    done = tuple(f"{thing.__module__}.{thing.__name__}." for thing in PUBLIC)
+    found = [test for module in modules for test in doctest.DocTestFinder().find(module) if test.examples]
+    rest = [test for test in found if not f"{test.name}.".startswith(done)]
+    assert rest and not any(doctest.DocTestRunner().run(test).failed for test in rest)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -16,7 +16,14 @@ CENTERS_PER_CLUSTER = 2  # the O(k) of a bicriteria solution: 2k adaptive sample
 
 @dataclass(frozen=True, eq=False)
 class Coreset:
-    """Points and their weights. A protocol that also solves the clustering puts its solution in `centers`."""
+    """Rows of `points`, and their `weights`. A protocol that also solves the clustering puts its solution in `centers`.
+
+    >>> import numpy as np
+    >>> from netsim.clustering import Coreset, cost
+    >>> coreset = Coreset(np.array([[0.0], [4.0]]), np.array([10.0, 1.0]))
+    >>> len(coreset), cost(coreset.points, [[1]], coreset.weights)
+    (2, 19.0)
+    """
 
     points: Array
     weights: Array
@@ -37,7 +44,17 @@ def union(parts: Iterable[Coreset]) -> Coreset:
 def sample_coreset(
     points: ArrayLike, k: int, size: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
 ) -> Coreset:
-    """A sensitivity sample of at most `size` distinct points, with unbiased weights."""
+    """A sensitivity sample of at most `size` distinct points, with unbiased weights.
+
+    `points` has a row for each point, and `weights` a number for each. `z` is the power of the distance, `k` the number
+    of centers that it is for, and `seed` fixes the draws.
+
+    >>> import numpy as np
+    >>> from netsim.clustering import sample_coreset
+    >>> coreset = sample_coreset(np.random.default_rng(0).normal(size=(5000, 2)), k=3, size=400)
+    >>> len(coreset), round(float(coreset.weights.sum()) / 5000, 1)
+    (400, 1.0)
+    """
     rows = as_points(points)
     check_power(z)
     given = as_weights(weights, len(rows))

@@ -111,8 +111,9 @@ def require_finite(value: float) -> None:
 
 
 def nearest(points: ArrayLike, centers: ArrayLike) -> tuple[Array, Array]:
-    """The index of each point's nearest center, and the Euclidean distance to it. Ties go to the first.
+    """For each row of `points`, the index of the nearest of `centers`, and the distance to it. Ties go to the first.
 
+    >>> from netsim.clustering import nearest
     >>> nearest([[0, 0], [9, 4]], [[6, 0], [0, 1]])
     (array([1, 0], dtype=int32), array([1., 5.]))
     """
@@ -121,8 +122,9 @@ def nearest(points: ArrayLike, centers: ArrayLike) -> tuple[Array, Array]:
 
 
 def cost(points: ArrayLike, centers: ArrayLike, weights: ArrayLike | None = None, z: float = 2) -> float:
-    """The sum over points of weight × (distance to the nearest center)^z.
+    """The sum over the rows of `points` of weight × (distance to the nearest of `centers`)^`z`. `weights` default to 1.
 
+    >>> from netsim.clustering import cost
     >>> cost([[0], [3], [10]], [[1], [10]], z=1)
     3.0
     """

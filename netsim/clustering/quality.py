@@ -20,7 +20,15 @@ _POOLED_POINTS = 1 << 17  # a solution fitted to a sample of this size is within
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    """At most k `centers`, their exact cost on the data and on the coreset, and the larger over the other."""
+    """At most k `centers`, their exact `data_cost` and `coreset_cost`, and the `distortion`: the larger over the other.
+
+    >>> import numpy as np
+    >>> from netsim.clustering import Coreset, worst_case
+    >>> points, coreset = [[0], [2]], Coreset(np.array([[0.0], [2.0]]), np.array([1.5, 0.5]))
+    >>> worst = worst_case(points, coreset, 1)
+    >>> worst.distortion == worst.data_cost / worst.coreset_cost
+    True
+    """
 
     distortion: float
     centers: Array
@@ -78,11 +86,14 @@ class Judge:
 def worst_case(
     points: ArrayLike, coreset: Coreset, k: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
 ) -> WorstCase:
-    """The centers, at most k, at which a search finds the coreset's cost furthest from the data's, either way up.
+    """The centers, at most `k`, at which a search finds the `coreset`'s cost furthest from the data's, either way up.
 
-    The search climbs from several kinds of start, and can miss the worst of all. What it finds can be checked:
+    `points` has a row for each point, and `weights` a number for each. `z` is the power of the distance, and `seed`
+    fixes the starts. The search climbs from several kinds of start, and can miss the worst of all. What it finds can be
+    checked:
 
-    >>> from netsim.clustering import cost
+    >>> import numpy as np
+    >>> from netsim.clustering import Coreset, cost, worst_case
     >>> points, coreset = [[0], [2]], Coreset(np.array([[0.0], [2.0]]), np.array([1.5, 0.5]))
     >>> worst = worst_case(points, coreset, 1)
     >>> round(worst.distortion, 2), round(cost(points, worst.centers) / worst.coreset_cost, 2)
@@ -103,5 +114,12 @@ def distortion(
     """The largest ratio, either way up, that `worst_case` finds between the coreset's cost and the data's.
 
     It is the ratio at real centers, and so a lower bound on the true distortion.
+
+    `points`, `coreset`, `k`, `z`, `seed` and `weights` are as for `worst_case`.
+
+    >>> import numpy as np
+    >>> from netsim.clustering import Coreset, distortion
+    >>> round(distortion([[0], [2]], Coreset(np.array([[0.0], [2.0]]), np.array([1.5, 0.5])), k=1), 2)
+    2.0
     """
     return worst_case(points, coreset, k, z, seed, weights=weights).distortion

@@ -14,8 +14,12 @@ from netsim.errors import InputError
 def adaptive_sample(
     points: ArrayLike, count: int, z: float = 2, seed: int = 0, *, weights: ArrayLike | None = None
 ) -> Array:
-    """The indices of `count` distinct rows. Once every point coincides with a chosen one, the rest are uniform.
+    """The indices of `count` distinct rows, each drawn in proportion to its cost under those before it.
 
+    `points` has a row for each point, and `weights` a number for each. `z` is the power of the distance, and `seed`
+    fixes the draws. Once every point coincides with a chosen one, the rest are uniform.
+
+    >>> from netsim.clustering import adaptive_sample
     >>> sorted(adaptive_sample([[0.0], [0.0], [5.0]], 3).tolist())
     [0, 1, 2]
     """

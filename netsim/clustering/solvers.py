@@ -24,10 +24,12 @@ def solve(
     weights: ArrayLike | None = None,
     restarts: int = RESTARTS,
 ) -> Array:
-    """k centers: the best local optimum from `restarts` seedings. Weights may be negative.
+    """`k` centers: the best local optimum from `restarts` seedings, which `seed` fixes.
 
-    With fewer than k distinct points, centers repeat.
+    `points` has a row for each point, and `weights` a number for each. `z` is the power of the distance. Weights may be
+    negative. With fewer than k distinct points, centers repeat.
 
+    >>> from netsim.clustering import solve
     >>> sorted(solve([[0], [1], [2], [10]], 2).ravel().tolist())
     [1.0, 10.0]
     """

@@ -104,7 +104,12 @@ def parameters(name: str) -> dict[str, Any]:
 
 
 def load_builtin(name: str, **settings: int) -> Array:
-    """The points of one of BUILTIN. Synthetic sets take `seed` and `n`, and some `d` and `clusters`."""
+    """The points of the built-in set `name`. As `settings`, synthetic sets take seed and n, and some d and clusters.
+
+    >>> from netsim.data import load_builtin
+    >>> load_builtin("mixture", n=500, d=4).shape
+    (500, 4)
+    """
     if name not in BUILTIN:
         raise InputError(f"data.builtin: there is no data set {name!r}. {suggestion(name, BUILTIN)}")
     sizes = parameters(name)

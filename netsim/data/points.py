@@ -31,9 +31,18 @@ class DataOptions(TextOptions):
 
 @dataclass
 class PointSet:
-    """Finite float32 or float64 points. `sites` gives each row's site as text, where the source says it.
+    """Finite float32 or float64 `points`, with their `columns`' names and any `weights`. `read_points` gives one.
 
-    Once rows have been left out, `rows` has the place of each one that is kept, among the source's `count`.
+    `sites` gives each row's site as text, where the source says it, and `site_names` all the sites, even empty ones.
+    `format` is the file's, and `notes` lists every assumption made. Once rows have been left out, `rows` has the place
+    of each one that is kept, among the source's `count`.
+
+    >>> import numpy as np
+    >>> from netsim.data import PointSet
+    >>> data = PointSet(np.array([[1.0], [2.0], [3.0]]), ["x"])
+    >>> data.keep(np.array([0, 2]))
+    >>> data.points.tolist(), data.places().tolist()
+    ([[1.0], [3.0]], [0, 2])
     """
 
     points: Array
@@ -50,9 +59,11 @@ class PointSet:
         self.count = self.count or len(self.points)
 
     def places(self) -> Array:
+        """Each row's place in the source."""
         return np.arange(len(self.points)) if self.rows is None else self.rows
 
     def keep(self, rows: Array) -> None:
+        """Leave out all but these `rows`: indices, or a mask."""
         self.rows = self.places()[rows]
         self.points = self.points[rows]
         self.weights = None if self.weights is None else self.weights[rows]

@@ -36,7 +36,15 @@ _DAMAGE = (
 
 
 def read_points(path: str | Path, **options: Any) -> PointSet:
-    """Read a file of any of the FORMATS. `options` are the scenario's reading settings."""
+    """Read the file at `path`, of any of the FORMATS. `options` are the reading keys of a scenario's [data] table.
+
+    >>> from pathlib import Path
+    >>> from netsim.data import read_points
+    >>> _ = Path("points.csv").write_text("town,x,y\\nOslo,1,2.5\\nBergen,3,4.5\\n")
+    >>> data = read_points("points.csv", site_column="town")
+    >>> data.columns, data.sites.tolist()
+    (['x', 'y'], ['Oslo', 'Bergen'])
+    """
     data = read_file(Path(path), DataOptions(**options))
     advise(data, str(path), scaled=False)
     return data

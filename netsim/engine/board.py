@@ -27,7 +27,17 @@ TO_BOARD = -1  # a post's addressee in the fingerprint
 
 
 class Posts(Mapping[Any, Bits]):
-    """One round's posts by author, in the schedule's order or else in name order. Every node gets the same."""
+    """One round's posts by author, in the schedule's order or else in name order. Every node gets the same.
+
+    >>> import networkx as nx, netsim
+    >>> def total(posts):
+    ...     return sum(bytes(post)[0] for post in posts.values())
+    >>> def add_up(node):
+    ...     posts = yield node.exchange(netsim.Bits(bytes([10 + node.name])), node.peers)
+    ...     return list(posts), posts.decode(total)
+    >>> netsim.simulate(nx.path_graph(3), add_up).outputs[2]
+    ([0, 1, 2], 33)
+    """
 
     __slots__ = ("_decoded", "_posts")
     _posts: Mapping[Hashable, Bits]
@@ -55,7 +65,7 @@ class Posts(Mapping[Any, Bits]):
         return Posts, (dict(self._posts),)
 
     def decode(self, function: Callable[..., T], *public: Any) -> T:
-        """`function(posts, *public)`, worked out by the first node to ask and shared with the rest.
+        """`function`, of these posts and the `public` arguments: worked out by the first node to ask, and shared.
 
         The arguments must be the same at every node, and nobody may change the result. The replay check decodes
         afresh at each node, and so finds a breach of either rule.

@@ -32,13 +32,31 @@ class Metric(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Displayable):
-    """`bits` is payload from end to end, and `link_bits` all that crossed any link.
+    """What a run cost. `simulate` and `load` give one.
 
-    `critical_path` splits `time` along the chain of events that ended last. `crashed` gives, for each node that was
-    down at the end, when it crashed. `outputs` has what each node's protocol returned, if it did. `ended` is
-    "finished", "time" or "quiet", and `unfinished` names the nodes that were up then and had never returned.
-    `drops` counts the messages that did not arrive, by cause. `warnings` says where the
-    figures may mislead.
+    `bits` is payload from end to end, and `link_bits` all that crossed any link under its `transport`. `messages`
+    counts those sent, `rounds` is their longest chain, and `time` is in simulated seconds. `critical_path` splits that
+    along the chain of events that ended last. `fingerprint` is a hash of all that was sent.
+
+    `outputs` has what each node's protocol returned, if it did. `ended` is "finished", "time" or "quiet", and
+    `unfinished` names the nodes that were up then and had never returned. `crashed` gives, for each node that was down
+    at the end, when it crashed. `drops` counts the messages that did not arrive, by cause, and `duplicated` the extra
+    copies that did. `warnings` says where the figures may mislead.
+
+    The lists whose names end in "_records" are the rows of the tables below.
+
+    >>> import networkx as nx, netsim
+    >>> def greet(node):
+    ...     with node.phase("greeting"):
+    ...         node.send(1 - node.name, netsim.Bits(b"!"), kind="hello")
+    ...     node.record("greeted", 1)
+    >>> run = netsim.simulate(nx.path_graph(2), greet, links={"latency": "10 ms", "bandwidth": "8 kbit/s"})
+    >>> run.bits, run.rounds, run.time, run.dropped, run.busiest_links(1)[0]["busy"]
+    (16, 1, 0.011, 0, 0.001)
+    >>> run.edges["bits"].tolist(), run.phases["phase"].tolist(), run.kinds["kind"].tolist()
+    ([8, 8], ['greeting'], ['hello'])
+    >>> len(run.metrics), len(run.downtimes)
+    (2, 0)
     """
 
     bits: int
@@ -100,7 +118,7 @@ class Run(Displayable):
         return _table(self.phase_records, tuple(dict.fromkeys([*PHASE_COLUMNS, *self.critical_path])))
 
     def busiest_links(self, count: int = 5) -> list[Record]:
-        """By seconds in use. A node's own bandwidth counts as a link to, or from, "all links"."""
+        """The first `count`, by seconds in use. A node's own bandwidth counts as a link to, or from, "all links"."""
         used = [record for record in self.edge_records + self.port_records if record["messages"] or record["bits"]]
         return sorted(used, key=lambda record: (-record["busy"], -record["bits"]))[:count]
 

@@ -52,9 +52,11 @@ def random_stream(seed: int, rank: int, restarts: int) -> np.random.SeedSequence
 
 
 class Node:
-    """One participant. `send`, `post`, `record` and `spawn` act at once; the protocol yields the other actions.
+    """One participant, which a protocol is given. `send`, `post`, `record` and `spawn` act at once; it yields the rest.
 
-    `storage` is a dictionary that survives a crash, and `restarts` counts how often this node has been started again.
+    It has its `name`, its private `input`, and the public `params`. `sites` are the nodes that hold data, and
+    `site_index` its place among them, or None. `storage` is a dictionary that survives a crash, and `restarts` counts
+    how often this node has been started again.
 
     >>> import networkx as nx, netsim
     >>> def count_starts(node):
@@ -65,6 +67,14 @@ class Node:
     >>> graph.nodes[1].update(crash="1 s", restart="2 s")
     >>> netsim.simulate(graph, count_starts).outputs
     {0: (1, 5.0), 1: (2, 7.0)}
+    >>> def look(node):
+    ...     return node.neighbors, len(node.graph), node.coordinator, node.routes_share_links
+    >>> netsim.simulate(nx.path_graph(5), look).outputs[1]
+    ((0, 2), 5, 2, True)
+    >>> netsim.simulate(nx.path_graph(5), lambda node: (node.parent, node.children)).outputs[1]
+    (2, (0,))
+    >>> len(set(netsim.simulate(graph, lambda node: node.rng.random()).outputs.values()))
+    2
     """
 
     def __init__(self, outlet: Outlet, layout: Layout, seed: int, name: Hashable, input: Any, params: Any) -> None:
@@ -89,6 +99,7 @@ class Node:
 
     @cached_property
     def neighbors(self) -> tuple[Any, ...]:
+        """The nodes that an edge joins to this one; on a bus, all the others."""
         return self._layout.neighbors(self.name)
 
     @property
@@ -102,7 +113,7 @@ class Node:
         return self._layout.peer_index[self.name]
 
     def runs(self, name: Hashable) -> bool:
-        """Whether a node is among `peers`.
+        """Whether the node `name` is among `peers`.
 
         >>> import networkx as nx, netsim
         >>> graph = nx.path_graph(3)
@@ -113,7 +124,13 @@ class Node:
         return self._layout.runs(name)
 
     def is_site(self, name: Hashable) -> bool:
-        """Whether a node is among `sites`, which hold data."""
+        """Whether the node `name` is among `sites`, which hold data.
+
+        >>> import netsim
+        >>> star = netsim.topology.generate("star", 2)
+        >>> netsim.simulate(star, lambda node: node.is_site(node.name)).outputs
+        {0: False, 1: True, 2: True}
+        """
         return name in self._layout.site_index
 
     @property
@@ -123,10 +140,12 @@ class Node:
 
     @property
     def graph(self) -> Any:
+        """The public network: a frozen networkx graph, with each link's values."""
         return self._layout.network.graph
 
     @property
     def coordinator(self) -> Any:
+        """The name of the node that leads, and that keeps the blackboard on a graph."""
         return self._layout.coordinator
 
     @property
@@ -140,7 +159,7 @@ class Node:
         return self.children_of(self.name)
 
     def parent_of(self, name: Hashable) -> Any:
-        """Any node's `parent`. The routing tree is public.
+        """The `parent` of the node `name`. The routing tree is public.
 
         >>> import networkx as nx, netsim
         >>> netsim.simulate(nx.path_graph(3), lambda node: (node.parent_of(2), node.children_of(1))).outputs[0]
@@ -149,7 +168,7 @@ class Node:
         return self._layout.family[0].get(name)
 
     def children_of(self, name: Hashable) -> tuple[Any, ...]:
-        """Any node's `children`; see `parent_of`."""
+        """The `children` of the node `name`; see `parent_of`."""
         return self._layout.family[1][name]
 
     @property
@@ -163,13 +182,22 @@ class Node:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        """Count what is sent inside a `with` block under `name`."""
+        """Count what is sent inside a `with` block under `name`.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     with node.phase("hello"):
+        ...         node.send(1 - node.name, netsim.Bits(b"!"))
+        ...         return node.current_phase
+        >>> netsim.simulate(nx.path_graph(2), protocol).phases[["phase", "bits"]].values.tolist()
+        [['hello', 16]]
+        """
         outer, self.current_phase = self.current_phase, name
         yield  # an exception leaves the phase as it was, for the report
         self.current_phase = outer
 
     def send(self, target: Hashable, payload: Bits, direct: bool = False, kind: str | None = None) -> None:
-        """Send Bits to any node, by the best route. Never blocks. A message to oneself is free.
+        """Send the Bits `payload` to any `target`, by the best route. Never blocks. A message to oneself is free.
 
         With `direct`, the target must be a neighbor, and the message takes that very edge. `kind` labels it in traces
         and in `run.kinds`; the receiver does not see it.
@@ -189,9 +217,11 @@ class Node:
         self._outlet.send(target, payload, direct, kind)
 
     def multicast(self, targets: Iterable[Hashable], payload: Bits, kind: str | None = None) -> None:
-        """Send the same Bits to each target. Each copy counts in `bits`, but a link that routes share carries just one.
+        """Send one `payload` to each of `targets`. Each copy counts in `bits`, but a link that routes share carries
+        just one.
 
         A node's multicasts reach a target in the order sent. Over TCP, one can pass a `send`, or be passed by it.
+        `kind` is as for `send`.
 
         >>> import networkx as nx, netsim
         >>> def protocol(node):
@@ -208,7 +238,17 @@ class Node:
         self._outlet.multicast(tuple(targets), payload, kind)
 
     def recv(self, source: Hashable | None = None, timeout: float | str | None = None) -> Receive:
-        """Yield this for the next Message, from `source` if given. After `timeout` seconds it gives None."""
+        """Yield this for the next Message, from `source` if given. After `timeout` seconds it gives None.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     if node.name == 0:
+        ...         node.send(1, netsim.Bits(b"hi"))
+        ...     message = yield node.recv(timeout="1 s")
+        ...     return message and (message.source, bytes(message.payload))
+        >>> netsim.simulate(nx.path_graph(2), protocol).outputs
+        {0: None, 1: (0, b'hi')}
+        """
         if source is None and timeout is None:
             return _ANY_MESSAGE
         if source is not None and source not in self._layout.rank:
@@ -222,7 +262,7 @@ class Node:
 
         `messages` has at most one for each neighbor, and silence is free. The round ends once every neighbor that still
         runs has taken its step, and what it sent has come or been lost. `limit` is the most bits for an edge, as in the
-        CONGEST model.
+        CONGEST model. `kind` is as for `send`.
 
         >>> import networkx as nx, netsim
         >>> def count_neighbors(node):
@@ -253,7 +293,7 @@ class Node:
         return Step(dict(messages or {}), kind)
 
     def sleep(self, time: float | str) -> Sleep:
-        """Yield this to wait for a time: in seconds, or as text with a unit. Messages meanwhile stay in the inbox.
+        """Yield this to wait for a `time`: in seconds, or as text with a unit. Messages meanwhile stay in the inbox.
 
         >>> import networkx as nx, netsim
         >>> def nap(node):
@@ -264,7 +304,8 @@ class Node:
         return Sleep(quantity(time, "time"))
 
     def select(self, *options: Receive | Read | Sleep) -> Select:
-        """Yield this to wait for the first of some `recv`s, a `read` and some `sleep`s. The others take nothing.
+        """Yield this to wait for the first of `options`: some `recv`s, a `read` and some `sleep`s. The rest take
+        nothing.
 
         It gives (which, value): the position of that request, and its Message, or None for a timer. Of several that are
         ready at once, the earliest in the list is taken.
@@ -285,7 +326,7 @@ class Node:
         return Select(options)
 
     def spawn(self, generator: Generator[Any, Any, Any]) -> Task:
-        """Start a second activity at this node, as soon as this one waits. Yield the Task to wait for its result.
+        """Start `generator` as a second activity, as soon as this one waits. Yield the Task to wait for its result.
 
         Activities share the inbox: a message goes to the one that has waited longest for it. Each has its own phase. An
         activity goes on after the protocol has returned, until it ends or is cancelled; a crash ends them all.
@@ -307,7 +348,8 @@ class Node:
         return Task(generator, self._outlet.spawn, self._outlet.cancel)
 
     def record(self, name: str, value: float) -> None:
-        """Note a number, with this node's name and the time, for `run.metrics`. It costs nothing, and no node sees it.
+        """Note a `value` under a `name`, with the node and the time, for `run.metrics`. It is free, and no node sees
+        it.
 
         >>> import networkx as nx, netsim
         >>> def degree(node):
@@ -322,18 +364,45 @@ class Node:
         self._outlet.record(name, int(value) if isinstance(value, Integral | np.bool_) else float(value))
 
     def compute(self, seconds: float | str) -> Compute:
-        """Yield this to spend simulated time."""
+        """Yield this to spend so many `seconds`, or a time with a unit.
+
+        >>> import networkx as nx, netsim
+        >>> def think(node):
+        ...     yield node.compute("2 s")
+        >>> netsim.simulate(nx.path_graph(2), think).critical_path["computing"]
+        2.0
+        """
         return Compute(quantity(seconds, "time"))
 
     def work(self, operations: float) -> Compute:
-        """Yield this to spend `operations` at this node's compute rate. Without a rate, it takes no time."""
+        """Yield this to spend `operations` at this node's compute rate. Without a rate, it takes no time.
+
+        >>> import networkx as nx, netsim
+        >>> def add(node):
+        ...     yield node.work(3000)
+        >>> graph = nx.path_graph(2)
+        >>> graph.nodes[1]["compute_rate"] = 1000
+        >>> netsim.simulate(graph, add).time
+        3.0
+        """
         if not operations >= 0:
             raise ValueError(f"work takes a count of operations that is zero or more, not {operations!r}")
         rate = self._layout.network.nodes[self.name].compute_rate
         return Compute(operations / rate if rate else 0.0)
 
     def post(self, payload: Bits, kind: str | None = None) -> None:
-        """Write on the blackboard, outside any schedule. The post pays for its author's id."""
+        """Write `payload` on the blackboard, outside any schedule. It pays for its author's id. `kind` is as for
+        `send`.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     if node.name == 3:
+        ...         node.post(netsim.Bits(b"!"))
+        ...     return (yield node.read()).source
+        >>> run = netsim.simulate(nx.path_graph(4), protocol)
+        >>> run.outputs[0], run.bits
+        (3, 10)
+        """
         if type(payload) is not Bits:
             raise _not_bits("post", payload)
         self._outlet.post(payload, kind)
@@ -349,13 +418,20 @@ class Node:
         kind: str | None = None,
         timeout: float | str | None = None,
     ) -> Exchange:
-        """Yield this to take part in the next round on the blackboard. It gives the round's Posts.
+        """Yield this to take part in the next round on the blackboard, posting `payload`. It gives the round's Posts.
 
         With `speakers`, an agreed schedule, exactly those nodes post, and no ids are sent. Without it the round is
         open: any node may post and pay for its id, or pass None and stay silent for free.
 
         With a `timeout`, the coordinator closes the round so long after it has entered it. Posts that have not come are
-        left out, and it pays to name their authors.
+        left out, and it pays to name their authors. `kind` is as for `send`.
+
+        >>> import networkx as nx, netsim
+        >>> def protocol(node):
+        ...     posts = yield node.exchange(netsim.Bits(b"!") if node.name == 2 else None)
+        ...     return dict(posts)
+        >>> netsim.simulate(nx.path_graph(3), protocol).outputs[0]
+        {2: Bits(b'!', 8)}
         """
         if payload is not None and type(payload) is not Bits:
             raise _not_bits("post", payload)

@@ -37,10 +37,11 @@ def check_replay(
     cuts: Iterable[Mapping[str, Any]] = (),
     clock: bool = True,
 ) -> None:
-    """Raise ReplayError unless every node, or each of `nodes`, replays. The other arguments are `simulate`'s.
+    """Raise ReplayError unless every node, or each of `nodes`, does the same when run alone from its recorded inbox.
 
     Timing can carry information for no bits. With `clock=False`, a node fails if it reads the time or sets a timer.
-    Empty messages bring a UserWarning.
+    Empty messages bring a UserWarning. `graph`, `protocol`, `seed`, `inputs`, `params`, `coordinator`, `links`,
+    `max_events`, `transport`, `handshake`, `until` and `cuts` are as for `simulate`.
 
     >>> import networkx as nx, netsim
     >>> secrets = {0: 7, 1: 8}

@@ -35,15 +35,18 @@ def simulate(
     cuts: Iterable[Mapping[str, Any]] = (),
     cutoff: Cutoff | None = None,
 ) -> Run:
-    """Run the generator function `protocol` at every node of a connected networkx graph, routers aside.
+    """Run the generator function `protocol` at every node of a connected networkx `graph`, routers aside.
 
-    `inputs` maps a node's name to its private `node.input`; `params` is every node's `node.params`. `links` holds
-    attributes for the links that do not state their own, such as {"latency": "5 ms", "loss": 0.01}. `trace` names a
-    file for Perfetto, and `progress` is called now and then with a line of status. `transport` is "messages",
-    "datagram" or "tcp", whose connections are open already unless `handshake` is set. `until` is a time at which to end
-    the run, or "quiet"; with either, nodes that wait when nothing more can happen are no deadlock. `cuts` part nodes
-    from the rest, like [{"nodes": [0, 1], "start": "1 s", "end": "2 s"}]. `cutoff` ends a run that has gone on
-    without some nodes.
+    `seed` fixes all randomness. `inputs` maps a node's name to its private `node.input`; `params` is every node's
+    `node.params`. `coordinator` is by default the node with the least worst-case latency. `links` holds attributes for
+    the links that do not state their own, such as {"latency": "5 ms", "loss": 0.01}.
+
+    `transport` is "messages", "datagram" or "tcp", whose connections are open already unless `handshake` is set. `cuts`
+    part nodes from the rest, like [{"nodes": [0, 1], "start": "1 s", "end": "2 s"}].
+
+    `until` is a time at which to end the run, or "quiet"; with either, nodes that wait when nothing more can happen are
+    no deadlock. `cutoff` ends a run that has gone on without some nodes, and more than `max_events` raise LimitError.
+    `trace` names a file for Perfetto, and `progress` is called now and then with a line of status.
 
     >>> import networkx as nx, netsim
     >>> def listen(node):

@@ -27,7 +27,7 @@ class Trace:
         self._span(_LINKS, link, f"{link.source} → {link.target}", name, start, end, details)
 
     def message(self, names: Sequence[Hashable], arrival: float, parcel: Parcel) -> None:
-        """A flow, which Perfetto draws as an arrow. Each of its ends needs a slice around it, however short."""
+        """A flow, which Perfetto draws as an arrow. Each of its ends binds to the instant just before it."""
         self.flows += 1
         route, label = parcel.route, (parcel.kind or parcel.trail.phase).name
         details = {"bits": parcel.size, "round": parcel.round} | _labels(parcel)
@@ -35,9 +35,8 @@ class Trace:
         for verb, rank, time, end in ends:
             tid = self._track(_MESSAGES, rank, str(names[rank]) if rank >= 0 else _BOARD)
             place = {"pid": _MESSAGES, "tid": tid, "ts": _microseconds(time)}
-            self._write(ph="B", name=f"{verb} {label}", args=details, **place)
+            self._write(ph="i", s="t", name=f"{verb} {label}", args=details, **place)
             self._write(cat="message", name="message", id=self.flows, **end, **place)
-            self._write(ph="E", name=f"{verb} {label}", **place)
 
     def downtime(self, node: Hashable, crash: float, restart: float | None) -> None:
         track = self._track(_NODES, node, str(node))

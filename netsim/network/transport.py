@@ -22,6 +22,16 @@ class Transport(ABC):
     or lose it.
 
     It adds each delay to the parcel's trail, in one of its `parts`, and counts all bits on the links that they cross.
+
+    The engine makes one for each run, from the `network`, its `clock` and `seed`, whether connections need a
+    `handshake`, and any `trace` to write to.
+
+    >>> import networkx as nx, netsim
+    >>> from netsim.network import TRANSPORTS
+    >>> def greet(node):
+    ...     node.send(1 - node.name, netsim.Bits(b"!"))
+    >>> {name: netsim.simulate(nx.path_graph(2), greet, transport=name).link_bits for name in sorted(TRANSPORTS)}
+    {'datagram': 496, 'messages': 16, 'tcp': 1744}
     """
 
     parts: ClassVar[tuple[str, ...]] = ("propagation", "transmission", "queueing")
@@ -33,15 +43,19 @@ class Transport(ABC):
 
     @classmethod
     def unreliable(cls, spec: LinkSpec) -> list[str]:
-        """The keys of a link that would make a protocol see messages lost, reordered or duplicated."""
+        """The keys of a link's `spec` that would make a protocol see messages lost, reordered or duplicated."""
         return []
 
     @abstractmethod
     def make_link(self, source: Hashable, target: Hashable, spec: LinkSpec, key: tuple[int, ...]) -> Link:
-        """One direction of a link, when it is first used. `key` tells it from all others."""
+        """The direction from `source` to `target` of a link with this `spec`, when it is first used. `key` tells it
+        from all others.
+        """
 
     def fault_seed(self, key: tuple[int, ...]) -> np.random.SeedSequence:
-        """Faults have a stream of their own, so that they cannot change what the nodes draw."""
+        """The stream of faults on the link with this `key`. It is apart, so that they cannot change what the nodes
+        draw.
+        """
         return np.random.SeedSequence(self.seed, spawn_key=(1, *key))
 
     def warnings(self) -> list[str]:

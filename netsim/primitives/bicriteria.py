@@ -39,7 +39,24 @@ def _initialize(
 def lazy_bicriteria(
     node: Node, coins: Coins, state: Assignment, weights: Estimates, count: int, code: PointCode
 ) -> Process[tuple[Array, Estimates]]:
-    """One center at a time, in O(k) rounds. After each, the sites whose rounded cost has changed say so."""
+    """One center at a time, in O(k) rounds. After each, the sites whose rounded cost has changed say so.
+
+    Each `node` calls it with its `coins`, its points' `state`, and the `weights` of `announce_weights`. It returns
+    about `count` centers, which `code` writes, and the sites' costs under them.
+
+    >>> import netsim
+    >>> from netsim.primitives.bicriteria import announce_weights, lazy_bicriteria
+    >>> from netsim.primitives.coins import share_coins
+    >>> from netsim.primitives.points import GridCode
+    >>> from netsim.primitives.problem import start_assignment
+    >>> def seed(node):
+    ...     coins, state, code = (yield from share_coins(node)), start_assignment(node), GridCode(64, node.params.width)
+    ...     weights = yield from announce_weights(node, state)
+    ...     centers, _ = yield from lazy_bicriteria(node, coins, state, weights, 6, code)
+    ...     return len(centers) >= 6
+    >>> netsim.run({"data": {"builtin": "digits"}}, seed).outputs[0]
+    True
+    """
     centers, costs = yield from _initialize(node, coins, state, weights, code)
     while state.count < count and costs.total > 0:
         drawn = yield from lazy_sampling(node, coins, state, costs, 1, code)
@@ -53,7 +70,23 @@ def lazy_bicriteria(
 def batched_bicriteria(
     node: Node, coins: Coins, state: Assignment, weights: Estimates, count: int, code: PointCode
 ) -> Process[tuple[Array, Estimates]]:
-    """Doubling batches, in O(log n log k) rounds. Costs are posted again only when L1Sampling finds them stale."""
+    """Doubling batches, in O(log n log k) rounds. Costs are posted again only when L1Sampling finds them stale.
+
+    `node`, `coins`, `state`, `weights`, `count` and `code` are as for `lazy_bicriteria`.
+
+    >>> import netsim
+    >>> from netsim.primitives.bicriteria import announce_weights, batched_bicriteria
+    >>> from netsim.primitives.coins import share_coins
+    >>> from netsim.primitives.points import GridCode
+    >>> from netsim.primitives.problem import start_assignment
+    >>> def seed(node):
+    ...     coins, state, code = (yield from share_coins(node)), start_assignment(node), GridCode(64, node.params.width)
+    ...     weights = yield from announce_weights(node, state)
+    ...     centers, _ = yield from batched_bicriteria(node, coins, state, weights, 6, code)
+    ...     return len(centers) >= 6
+    >>> netsim.run({"data": {"builtin": "digits"}}, seed).outputs[0]
+    True
+    """
     centers, costs = yield from _initialize(node, coins, state, weights, code)
     delta = 1 / math.log2(max(node.params.n, 4)) ** 2
     valid, batch, ratio = 1, 2, 1.0

@@ -27,7 +27,18 @@ def ladder(accuracy: float, width: int) -> Array:
 
 
 def write_compact(writer: Writer, points: Array, labels: Array, centers: Array, offsets: Array) -> Writer:
-    """Grid points, against the centers that `labels` names. `offsets` is a `ladder`. The count is not recorded."""
+    """Grid `points` to a `writer`, against the `centers` that `labels` names. The count is not recorded.
+
+    `offsets` is a `ladder`.
+
+    >>> import numpy as np
+    >>> from netsim.primitives.compact_encoding import ladder, read_compact, write_compact
+    >>> from netsim.wire import Reader, Writer
+    >>> centers, offsets = np.array([[0, 0], [500, 500]]), ladder(0.25, 10)
+    >>> message = write_compact(Writer(), np.array([[503, 600]]), np.array([1]), centers, offsets).finish()
+    >>> read_compact(Reader(message), 1, centers, offsets).tolist()
+    [[503, 594]]
+    """
     residuals = points.astype(np.int64) - centers[labels].astype(np.int64)
     upward = offsets[len(offsets) // 2 :]
     rungs = np.searchsorted(upward[:-1] + upward[1:], 2 * np.abs(residuals))

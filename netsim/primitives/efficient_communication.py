@@ -18,9 +18,18 @@ from netsim.primitives.points import GridCode
 
 @dataclass(frozen=True)
 class Transfer:
-    """What both ends agree on. `delta` bounds the chance that a point misses the guarantee.
+    """What both ends agree on: the points' `space`, the `accuracy` ε, and `delta`, the chance that a point misses it.
 
     Numbers are compared by `fingerprints`, or by sending one of them. None takes whichever is shorter.
+
+    >>> import numpy as np
+    >>> from netsim.primitives.dialogue import rehearse
+    >>> from netsim.primitives.efficient_communication import Transfer, sorted_columns
+    >>> from netsim.primitives.points import GridCode
+    >>> transfer, known = Transfer(GridCode(2, 10), accuracy=0.1, delta=0.01), np.array([[100, 500], [900, 20]])
+    >>> sender = transfer.send(np.array([[103, 498]]), len(known), np.random.default_rng(1))
+    >>> rehearse(sender, transfer.receive(1, sorted_columns(known), np.random.default_rng(1)))[1].tolist()
+    [[103.0, 498.0]]
     """
 
     space: GridCode
@@ -29,7 +38,7 @@ class Transfer:
     fingerprints: bool | None = True
 
     def send(self, points: Array, known: int, shared: np.random.Generator) -> Dialogue[None]:
-        """The side that holds the points. `known` is the size of X, and `shared` a stream that both ends hold."""
+        """The side that holds the `points`. `known` is the size of X, and `shared` a stream that both ends hold."""
         # Numbers are moved up by one, so that a threshold of 0 lies below them all.
         numbers = points.astype(np.int64).ravel() - self.space.low + 1
         length, delta = self.space.width + 1, self._delta(known)
@@ -41,7 +50,9 @@ class Transfer:
                     yield from greater_than.ask_plainly(numbers - 1, self.space.width)
 
     def receive(self, count: int, columns: Array, shared: np.random.Generator) -> Dialogue[Array]:
-        """The side that holds X, as `sorted_columns` gives it. Returns the `count` points ỹ."""
+        """The side that holds X, as the `columns` that `sorted_columns` gives, and the `shared` stream. Returns the
+        `count` points ỹ.
+        """
         values = np.full(count * self.space.d, 1 - self.space.low, np.int64)
         length, delta = self.space.width + 1, self._delta(columns.shape[1])
         for table in (columns, self._offsets[None]):

@@ -72,7 +72,12 @@ def _read_answers(message: Bits, count: int) -> Array:
 def ask(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
     """The asker's side of a batch. Both sides return, for each pair, whether the asker's number is the greater.
 
-    `seed` is shared. Each answer is wrong with probability at most δ.
+    `numbers` have `length` bits, and `seed` is shared. Each answer is wrong with probability at most `delta`.
+
+    >>> from netsim.primitives.dialogue import rehearse
+    >>> from netsim.primitives.greater_than import ask, respond
+    >>> rehearse(ask([5, 900], 10, seed=1), respond([7, 899], 10, seed=1))[0].tolist()
+    [False, True]
     """
     batch = Comparisons(to_words(numbers, length), length, votes_for(delta), seed)
     for _ in range(steps_for(length) - 1):
@@ -83,6 +88,7 @@ def ask(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -
 
 
 def respond(numbers: Numbers, length: int, seed: int, delta: float = SINGLE_ERROR) -> Dialogue[Array]:
+    """The other side of `ask`, with its own `numbers`, and the same `length`, `seed` and `delta`."""
     batch = Comparisons(to_words(numbers, length), length, votes_for(delta), seed)
     for _ in range(steps_for(length) - 1):
         yield batch.check((yield None))

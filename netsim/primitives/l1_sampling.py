@@ -35,9 +35,20 @@ def l1_draws(mu: float, delta: float) -> int:
 def l1_sampling(
     node: Node, coins: Coins, cost: float, estimates: Estimates, delta: float, mu: float = MU
 ) -> Process[tuple[bool, float]]:
-    """One round. Returns whether the estimates are stale, and the measured ratio of true cost D to estimate D̃.
+    """One round. Returns whether the `estimates` are stale, and the measured ratio of true cost D to estimate D̃.
 
-    With probability 1 − δ, the answer is True if μ²D ≤ D̃, and False if μD > D̃. μ must exceed 4.
+    Each `node` calls it with its `coins` and its own `cost`. With probability 1 − `delta`, the answer is True if μ²D ≤
+    D̃, and False if μD > D̃. `mu` must exceed 4.
+
+    >>> import netsim
+    >>> from netsim.primitives.coins import share_coins
+    >>> from netsim.primitives.estimates import announce
+    >>> from netsim.primitives.l1_sampling import l1_sampling
+    >>> def check(node):
+    ...     coins, estimates = (yield from share_coins(node)), (yield from announce(node, 1024.0))
+    ...     return (yield from l1_sampling(node, coins, 8.0, estimates, delta=0.01))
+    >>> netsim.simulate(netsim.topology.generate("bus", 4), check).outputs[0]
+    (True, 0.0078125)
     """
     base, draws = mu / 4, l1_draws(mu, delta)
     everyone = len(estimates.active) <= draws

@@ -24,7 +24,24 @@ def answer(state: Assignment, bound: float, requests: int, rng: np.random.Genera
 def lazy_sampling(
     node: Node, coins: Coins, state: Assignment, estimates: Estimates, attempts: int, code: PointCode
 ) -> Process[Array]:
-    """One round on the blackboard: the points that `attempts` independent tries yield."""
+    """One round on the blackboard: the points that `attempts` independent tries yield.
+
+    Each `node` calls it with its `coins`, and its points' costs in `state`. `estimates` are the sites' posted bounds on
+    their totals, and `code` writes a point.
+
+    >>> import numpy as np, netsim
+    >>> from netsim.clustering.distance import Assignment
+    >>> from netsim.primitives.coins import share_coins
+    >>> from netsim.primitives.estimates import announce
+    >>> from netsim.primitives.lazy_sampling import lazy_sampling
+    >>> from netsim.primitives.points import GridCode
+    >>> def draw(node):
+    ...     state = Assignment(np.array([[4.0 * (node.name == 2)]])).add(np.zeros((1, 1)))  # one point has any cost
+    ...     coins, estimates = (yield from share_coins(node)), (yield from announce(node, state.total()))
+    ...     return (yield from lazy_sampling(node, coins, state, estimates, 5, GridCode(1, 3))).tolist()
+    >>> netsim.simulate(netsim.topology.generate("bus", 3), draw).outputs[0]
+    [[4.0]]
+    """
     schedule = coins.draw(draw_sites, estimates, attempts)
     post = None
     if node.name in schedule.times:

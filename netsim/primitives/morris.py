@@ -15,7 +15,15 @@ from netsim.wire.codes import decode, read_sparse, write_sparse
 
 
 def morris(levels: Array, amounts: Array, rng: np.random.Generator) -> Array:
-    """The counters' levels after counting real `amounts`. In expectation, 2^level grows by the amount."""
+    """The counters' `levels` after counting real `amounts`, by draws from `rng`. In expectation, 2^level grows by the
+    amount.
+
+    >>> import numpy as np
+    >>> from netsim.primitives.morris import morris
+    >>> levels = morris(np.zeros(50_000), np.array(1000.0), np.random.default_rng(0))
+    >>> round(float(np.mean(2.0**levels - 1)), -2)
+    1000.0
+    """
     after = np.array(levels, np.int64)
     fed = np.ascontiguousarray(np.broadcast_to(amounts, after.shape), np.float64)
     morris_jumps(after.reshape(-1), fed.reshape(-1), int(rng.integers(2**63)))
@@ -35,6 +43,15 @@ def dist_morris(node: Node, amounts: Array, copies: int, coins: Coins | None = N
 
     Without `coins`, sites take turns, as in the paper: s rounds. With them, sites speak in shuffled waves of 1, 1, 2,
     4, ...: log s rounds. A wave's sites all count from the same levels, and their gains are added.
+
+    Each `node` calls it. A sum is the mean of so many `copies` of its counter; see `copies_for`.
+
+    >>> import numpy as np, netsim
+    >>> from netsim.primitives.morris import dist_morris
+    >>> def add_up(node):
+    ...     return (yield from dist_morris(node, np.array([100.0]), copies=4000))
+    >>> netsim.simulate(netsim.topology.generate("bus", 8), add_up).outputs[0].round(-2).tolist()
+    [800.0]
     """
     waves = coins.draw(_waves, node.sites) if coins else None
     counts = np.zeros((amounts.size, copies))

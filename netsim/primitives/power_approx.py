@@ -13,8 +13,9 @@ _ZERO = 2  # zero's symbol comes after "unchanged" and "one lower", the usual re
 
 
 def power_approx(value: float, base: float = 2) -> int | None:
-    """The i with value ≤ base^i < base × value.
+    """The i with `value` ≤ `base`^i < base × value.
 
+    >>> from netsim.primitives.power_approx import power_approx
     >>> power_approx(5), power_approx(8), power_approx(0.2), power_approx(0)
     (3, 3, -2, None)
     """

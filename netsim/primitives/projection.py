@@ -20,8 +20,16 @@ def target_dimension(sites: int, k: int) -> int:
 class Projection:
     """Sparse, with entries ±1 and unscaled, so that integers stay integers (after Kane and Nelson).
 
-    The rows form BLOCKS blocks, and each input coordinate adds ±1 to one hashed row of each.
-    Squared lengths grow by a factor of BLOCKS in expectation.
+    The rows form BLOCKS blocks, and each input coordinate adds ±1 to one hashed row of each. Squared lengths grow by a
+    factor of BLOCKS in expectation.
+
+    It maps `d` coordinates to `dimension`, and `seed` fixes it.
+
+    >>> import numpy as np
+    >>> from netsim.primitives.projection import Projection
+    >>> project = Projection(seed=1, d=100, dimension=16)
+    >>> float((project(np.eye(100)[:1]) ** 2).sum()), project.image(8).d
+    (4.0, 16)
     """
 
     def __init__(self, seed: int, d: int, dimension: int) -> None:
@@ -37,7 +45,7 @@ class Projection:
         return image
 
     def image(self, width: int) -> GridCode:
-        """The range that a grid of this width maps into."""
+        """The range that a grid of this `width` maps into."""
         below, above = (int((self.matrix * sign > 0).sum(axis=0).max()) * ((1 << width) - 1) for sign in (-1, 1))
         return GridCode(self.matrix.shape[1], (below + above).bit_length(), -below)
 

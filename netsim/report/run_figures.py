@@ -1,5 +1,6 @@
 """The figures of one run."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,8 @@ def critical_path_figure(result: Record) -> Figure:
 def coreset_figure(points: Record) -> Figure:
     """The data, coloured by its nearest center; and beside it the coreset. Both have the centers."""
     data, coreset, centers, weights = (np.array(points[name]) for name in ("data", "coreset", "centers", "weights"))
-    count, narrow = 1 + bool(len(data)), current_size().narrow
+    size = current_size()
+    count, narrow = 1 + bool(len(data)), size.narrow and (size.height or math.inf) > size.width
     figure = new_figure(2.7 * count if narrow else plot_height(3.9))
     shape = (count, 1) if narrow else (1, count)
     panels: Any = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()

@@ -172,11 +172,8 @@ def format_axis(axis: Any, kind: Kind) -> None:
     """Ticks in plain words, such as "20 kbit". Call it once the data and the scale are set."""
     shared = axis.axes.get_subplotspec()
     across = current_size().width / (shared.get_gridspec().ncols if shared else 1)
-    most = (
-        max(int(across / (0.7 if kind == "number" and axis.get_scale() == "linear" else 0.95)), 3)
-        if axis.axis_name == "x"
-        else 7
-    )
+    tick = 0.7 if kind == "number" and axis.get_scale() == "linear" else 1.25 if kind in ("rate", "speed") else 0.95
+    most = max(int(across / tick), 3) if axis.axis_name == "x" else 7  # `tick` is the room that one takes, in inches
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
         decades = math.log10(high / low)

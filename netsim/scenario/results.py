@@ -59,15 +59,24 @@ _LONGEST_OUTPUT = 1000  # elements, or characters, of a user's protocol's output
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Run):
-    """A Run, with the coreset and its k centers in the data's units. A protocol that gives no coreset has None.
+    """A Run of a scenario, with the `coreset` and its k `centers` in the data's units, or None. `run` gives one.
 
-    `quality` holds `distortion`, `cost` and `cost_ratio`, or None for each if they were not measured. The distortion
-    is the ratio of the data's and the coreset's costs at `worst_centers`. `check_failure` is why the scenario's check
-    failed, or None.
+    `quality` holds `distortion`, `cost` and `cost_ratio`, or None for each if they were not measured. The distortion is
+    the ratio of the data's and the coreset's costs at `worst_centers`. `paper_bits` is the paper's own accounting, for
+    its experimental variants. `check_failure` is why the scenario's check failed, or None. `transport_warnings` are
+    those of `warnings` that hold this run's own figures.
 
     With `deliver`, `labels` has each input row's center, or −1. `missing` lists the sites that the answer leaves out,
     and `data_share` is the share of the data's weight at the others, on which the quality is measured. A real run has a
     `wall_time` beside its simulated `time`.
+
+    >>> import netsim
+    >>> data, protocol = {"builtin": "mixture", "n": 500, "d": 2}, {"name": "centralize", "k": 3, "deliver": True}
+    >>> result = netsim.run({"data": data, "protocol": protocol})
+    >>> result.centers.shape, len(result.labels), round(result.distortion, 2)
+    ((3, 2), 500, 1.0)
+    >>> result.cost > 0, result.cost_ratio < 1.1
+    (True, True)
     """
 
     coreset: Coreset | None = field(repr=False)
@@ -89,10 +98,12 @@ class Result(Run):
 
     @property
     def distortion(self) -> float | None:
+        """The largest ratio found between the coreset's cost and the data's: a lower bound on the true one."""
         return self.quality["distortion"]
 
     @property
     def cost(self) -> float | None:
+        """The data's cost under `centers`."""
         return self.quality["cost"]
 
     @property

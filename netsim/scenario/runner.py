@@ -39,11 +39,11 @@ def run(
     trace: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Run a scenario: a path, a bundled name, or the same structure as a mapping.
+    """Run a `scenario`: a path, a bundled name, or the same structure as a mapping.
 
     In a mapping, `topology.graph` may be a networkx graph, `data.points` an array, and `protocol`, `protocol.name` and
     `check` functions. A function in the argument `protocol` takes the place of the scenario's own. Nothing is written,
-    unless `trace` names a file.
+    unless `trace` names a file. `progress` is called now and then with a line of status.
 
     >>> import netsim
     >>> netsim.run({"topology": {"kind": "ring", "sites": 3}, "inputs": [5, 6, 7]}, lambda node: node.input).outputs

@@ -32,10 +32,18 @@ CHOICE_FILES = (*PAGE_FILES, _WINNER, _CLOSEST)  # that a new choice outdates
 
 @dataclass(frozen=True)
 class Choice(Displayable):
-    """If the target was `met`, `scenario` is the winner's, ready for `netsim.run`. If not, it is the closest one's.
+    """What `choose` found. If the `target` was `met`, `scenario` is the winner's, ready for `run`; if not, the closest
+    one's.
 
     `protocol` has its name and the settings that were searched. `means` are its figures on the fresh seeds, of which
-    `confirmed` of 10 met the target. `candidates` is a pandas table of every setting that was tried.
+    `confirmed` of 10 met the target. The search took so many `runs`, of which it `reused` some. `name`, `setting`,
+    `warnings` and `report` are for its page.
+
+    >>> import netsim
+    >>> small = {"topology": {"sites": 2}, "data": {"builtin": "mixture", "n": 40, "d": 2}, "protocol": {"k": 1}}
+    >>> choice = netsim.choose(small, distortion=1.5, minimize="rounds", jobs=1)
+    >>> choice.candidates["verdict"].tolist().count("winner"), choice.describe()["means"]["rounds"]
+    (1, 1.0)
     """
 
     target: Target
@@ -54,6 +62,7 @@ class Choice(Displayable):
 
     @property
     def candidates(self) -> Any:
+        """A pandas table of every setting that was tried."""
         import pandas as pd
 
         return pd.DataFrame(self.candidate_records)
@@ -79,7 +88,7 @@ def choose(
 ) -> Choice:
     """Search the protocols and their `samples`, `waves` and `refine` for the cheapest that meets a target.
 
-    The scenario needs a network, data and `protocol.k`. The target is a `distortion`, such as 1.1, or centers whose
+    `scenario` needs a network, data and `protocol.k`. The target is a `distortion`, such as 1.1, or centers whose
     cost is `cost_within` a share of the pooled data's, such as "2%"; and if given, a time to finish `within`.
     `minimize` is "link_bits", "bits", "time" or "rounds". The winner meets the target on at least 9 of 10 fresh seeds.
     `out`, `jobs` and `scheduler` are as for `sweep`, and `progress` is called with a line of status.

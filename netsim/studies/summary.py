@@ -47,7 +47,13 @@ def _is_number(value: Any) -> bool:
 
 
 def summarize(runs: Any) -> Any:
-    """From a sweep's table of runs, a row for each combination: each figure's mean, with `_low` and `_high`."""
+    """From a sweep's table of `runs`, a row for each combination: each figure's mean, with `_low` and `_high`.
+
+    >>> import netsim
+    >>> runs = netsim.sweep({"sweep": {"topology.sites": [2, 5], "repeats": 3}}, lambda node: None, jobs=1)
+    >>> netsim.studies.summarize(runs)["runs"].tolist()
+    [3, 3]
+    """
     import pandas as pd
 
     keys = list(runs.columns[: list(runs.columns).index("repeat")])

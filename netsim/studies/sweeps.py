@@ -88,11 +88,14 @@ def sweep(
     scheduler: str | None = None,
     progress: SweepProgress | None = None,
 ) -> Any:
-    """Run every combination, and return a pandas table with a row for each run. A failed run has an `error`.
+    """Run every combination in the [sweep] table of a `scenario`, which is as for `run`, as is `protocol`.
 
-    With `out`, runs are stored in that folder and reused from it. `jobs` is the number of local processes, by
-    default one for each processor; `scheduler` is the address of a Dask scheduler to use instead. `protocol` is
-    as for `run`. Each name that nodes record has a column for its mean, and others for its `.min`, `.max` and `.last`.
+    It returns a SweepTable: a pandas table with a row for each run. A failed run has an `error`. Each name that nodes
+    record has a column for its mean, and others for its `.min`, `.max` and `.last`.
+
+    With `out`, runs are stored in that folder and reused from it. `jobs` is the number of local processes, by default
+    one for each processor; `scheduler` is the address of a Dask scheduler to use instead. `progress` is called with the
+    number of runs finished, and the number in all.
 
     >>> import netsim
     >>> def degree(node):

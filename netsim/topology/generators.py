@@ -131,7 +131,14 @@ def parameters(kind: str) -> tuple[str, ...]:
 
 
 def generate(kind: str, sites: int, seed: int = 0, **settings: Any) -> Graph:
-    """A networkx graph of one of the kinds in GENERATORS."""
+    """A networkx graph of a `kind` in GENERATORS, with so many `sites`.
+
+    `seed` fixes a random one. `settings` are the kind's own, which `netsim list` shows.
+
+    >>> from netsim.topology import generate
+    >>> generate("grid", 6, columns=3).number_of_edges()
+    7
+    """
     if kind not in GENERATORS:
         raise InputError(f"topology.kind: there is no generator {kind!r}. {suggestion(kind, GENERATORS)}")
     if sites < 1:

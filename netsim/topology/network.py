@@ -19,7 +19,24 @@ from netsim.topology.units import quantity, spell
 
 
 class Network:
-    """Nodes in name order, and a LinkSpec for each direction of each link. `notes` lists every assumption made."""
+    """Nodes in name order, and a LinkSpec for each direction of each link. `notes` lists every assumption made.
+
+    `read_topology` and `Network.of` make one. Or it is made from what a reader listed, which is `source`, with the
+    reading `options`, and `defaults` for what its links do not state.
+
+    >>> import networkx as nx
+    >>> from netsim.topology import Network
+    >>> network = Network.of(nx.Graph([(0, 1), (1, 2), (8, 9)]), {"latency": "5 ms"})
+    >>> network.components(), network.find("2", "my setting")
+    ([[0, 1, 2], [8, 9]], 2)
+    >>> network.require_connected(keep_largest=True)
+    >>> network.change_link((0, 1), {"latency": 0.02}, "my setting")
+    >>> network.cut({"nodes": [2], "start": "1 s", "end": "2 s"}, "my setting")
+    >>> [(link.latency, link.outages) for _, _, link in network.edges()]
+    [(0.02, ()), (0.005, ((1.0, 2.0),))]
+    >>> len(list(network.link_specs())), network.graph.number_of_nodes()
+    (4, 3)
+    """
 
     def __init__(self, source: Listing, options: ReadOptions | None = None, defaults: Mapping[str, Any] | None = None):
         if not source.nodes:
@@ -58,6 +75,7 @@ class Network:
 
     @classmethod
     def of(cls, graph: Any, defaults: Mapping[str, Any] | None = None) -> "Network":
+        """From a networkx `graph`. `defaults` are attributes for the links that do not state their own."""
         return cls(list_graph(graph), defaults=defaults)
 
     @cached_property
@@ -90,6 +108,7 @@ class Network:
         return sorted((sorted(piece, key=name_order) for piece in pieces), key=len, reverse=True)
 
     def require_connected(self, keep_largest: bool = False) -> None:
+        """Raise InputError if it is in pieces; or with `keep_largest`, drop all but the largest."""
         largest, *others = self.components()
         if others and not keep_largest:
             pieces = listing((f"{len(piece)} ({listing(piece, 3)})" for piece in [largest, *others]), 8)
@@ -104,7 +123,7 @@ class Network:
             self.__dict__.pop("graph", None)
 
     def find(self, name: Hashable, place: str) -> Hashable:
-        """The node of this name, or of this name as text, as a TOML key gives it."""
+        """The node of this `name`, or of this name as text, as a TOML key gives it. An error starts with `place`."""
         if name in self.nodes:
             return name
         for candidate in self.nodes:
@@ -113,7 +132,7 @@ class Network:
         raise InputError(f"{place}: there is no node {name!r}. {suggestion(name, self.nodes)}")
 
     def change_link(self, ends: Iterable[Hashable], values: Mapping[str, Any], place: str) -> None:
-        """Set attributes in both directions."""
+        """Set `values` in both directions of the link between two `ends`. An error starts with `place`."""
         first, second = (self.find(end, place) for end in ends)
         if second not in self.links[first]:
             neighbors = listing(self.links[first]) or "none, on a bus"
@@ -123,7 +142,11 @@ class Network:
         self.__dict__.pop("graph", None)
 
     def cut(self, cut: Mapping[str, Any], place: str) -> None:
-        """Give every link between `nodes` and the rest an outage from `start`, by default 0, to `end` or for good."""
+        """Give every link between the nodes of a `cut` and the rest an outage, from its start, by default 0, to its end
+        or for good.
+
+        An error starts with `place`.
+        """
         keys = ("nodes", "start", "end")
         if not isinstance(cut, Mapping) or not isinstance(cut.get("nodes"), list | tuple | set | frozenset | range):
             raise InputError(f'{place}: write a cut like {{"nodes": [0, 1], "start": "1 s", "end": "2 s"}}.')

@@ -15,7 +15,14 @@ from netsim.topology.network import Network
 
 
 def read_topology(path: str | Path, **options: Any) -> Network:
-    """Read a network from a file of any of the FORMATS. `options` are the scenario's reading settings."""
+    """Read the file at `path`, of any of the FORMATS. `options` are the reading keys of a scenario's [topology] table.
+
+    >>> from pathlib import Path
+    >>> from netsim.topology import read_topology
+    >>> _ = Path("links.csv").write_text("from,to,rtt\\nOslo,Bergen,8\\n")
+    >>> read_topology("links.csv", latency_unit="ms").links["Oslo"]["Bergen"].latency
+    0.004
+    """
     settings = ReadOptions(**options)
     return Network(list_file(Path(path), settings), settings)
 
