@@ -49,7 +49,7 @@ def runners_up(choice: Record) -> Table:
     )
     for row in [*(row for row in choice["candidates"] if row["verdict"] in _PASSING), *failing]:
         families.setdefault((row["protocol"], row["waves"], row["refine"]), row)
-    names = ("time", "link_bits", "bits", "rounds", quality)
+    names = ("time", "link_bits", "bits", "rounds", "distortion", "cost_ratio")
     rows = [
         [_named(row["protocol"], row), row["verdict"], *(figure(name, row[name]) for name in names)]
         for row in families.values()
