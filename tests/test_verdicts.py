@@ -37,6 +37,13 @@ def test_the_links_count_and_a_poor_answer_does_not_win():
     assert {"link bits", "clustering cost"} <= set(tables.summary(sweep(runs)).header)
 
 
+def test_a_far_cheaper_near_miss_is_not_buried():
+    said = Comparison(
+        sweep({"a": {}, "b": {"link_bits": 2000}, "c": {"link_bits": 9, "distortion": 1.11}})
+    ).statements()
+    assert "within 1.1: a (" in said[0] and "within 1.2: c (" in said[1]
+
+
 def test_each_rival_gets_the_samples_that_it_needs():
     runs = {
         ("a", 100): {"link_bits": 100, "distortion": 1.3},

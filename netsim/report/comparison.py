@@ -18,6 +18,7 @@ __all__ = ["Axis", "Comparison", "pareto_front"]
 _LEADS = {"time": "Finishes first", "link_bits": "Fewest link bits", "bits": "Fewest bits"}
 _LADDERS = {"distortion": (1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2), "cost_ratio": (1.02, 1.05, 1.1, 1.2, 1.5, 2)}
 _USUAL_EPSILON = 0.1
+_NEAR_MISS = 2  # times ε: a cheaper rival that comes this close gets a verdict too
 _MOST_STATEMENTS = 12
 _MOST_CONTENDERS = 6
 _PODIUM = 3
@@ -51,29 +52,37 @@ class Comparison(Contest):
 
     @cached_property
     def bars(self) -> list[Bar | None]:
-        """The accuracies to compare at: the scenario's own; a looser one, if few reach that; and the centers' cost."""
+        """The accuracies to compare at: the scenario's own; a looser one, if that matters; and the centers' cost."""
         if not self.measured:
             return [None]
         epsilon, pair = self.sweep.get("epsilon") or _USUAL_EPSILON, min(len(self.rivals), 2)
         own = Bar("distortion", None if "protocol.epsilon" in self.keys else round(1 + epsilon, 9))
         tighter = Bar("distortion", round(1 + epsilon / 2, 9))
-        bars = [own] * bool(self._reach(own)) + [tighter] * bool(
+        bars = [own] * bool(self._reach(own, 0.5)) + [tighter] * bool(
             self.dials and own.limit and self._reach(tighter) >= pair
         )
         half = max(len(self.rivals) // 2, pair)
         looser = self._tightest("distortion", half) or self._tightest("distortion", pair)
+        near = Bar("distortion", round(1 + _NEAR_MISS * epsilon, 9))
         if looser and self._reach(looser) > self._reach(own) and (own.limit or self._reach(own) < pair):
             bars.append(looser)
+        elif own.limit and not self.dials and self._cheapest(near) != self._cheapest(own):
+            bars.append(near)
         return [*bars, *filter(None, [self._tightest("cost_ratio", pair)])]
 
-    def _reach(self, bar: Bar) -> int:
-        """How many rivals reach it under at least half of the conditions."""
+    def _reach(self, bar: Bar, share: float = 1) -> int:
+        """How many rivals reach it under at least this share of the conditions."""
         slices = self.slices(*self.dials).values()
         counts = Counter(name for groups in slices for name in {self.rival(g) for g in groups if bar.admits(g)})
-        return sum(2 * count >= len(slices) for count in counts.values())
+        return sum(count >= share * len(slices) for count in counts.values())
 
     def _tightest(self, quality: str, rivals: int) -> Bar | None:
-        return next((bar for limit in _LADDERS[quality] if self._reach(bar := Bar(quality, limit)) >= rivals), None)
+        """That so many reach under all conditions, or failing that, under half."""
+        ladder = [Bar(quality, limit) for limit in _LADDERS[quality]]
+        return next((bar for share in (1, 0.5) for bar in ladder if self._reach(bar, share) >= rivals), None)
+
+    def _cheapest(self, bar: Bar) -> list[list[Record]]:
+        return [self.ranking(groups, self.carried, bar)[:1] for groups in self.slices(*self.dials).values()]
 
     def _flaw(self, group: Record) -> str | None:
         """Why its figures are not those of doing the job."""
