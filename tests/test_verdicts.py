@@ -37,6 +37,12 @@ def test_the_links_count_and_a_poor_answer_does_not_win():
     assert {"link bits", "clustering cost"} <= set(tables.summary(sweep(runs)).header)
 
 
+def test_the_bar_does_not_give_way_just_to_let_a_poor_rival_in():
+    runs = {"good": {"cost_ratio": 1.01}, "eas": {"link_bits": 9, "distortion": 1.4, "cost_ratio": 1.09}}
+    verdicts = [line for line in Comparison(sweep(runs)).statements() if line.startswith("Fewest")]
+    assert len(verdicts) == 2 and all(": good (" in line for line in verdicts)
+
+
 def test_a_far_cheaper_near_miss_is_not_buried():
     said = Comparison(
         sweep({"a": {}, "b": {"link_bits": 2000}, "c": {"link_bits": 9, "distortion": 1.11}})

@@ -19,6 +19,7 @@ _LEADS = {"time": "Finishes first", "link_bits": "Fewest link bits", "bits": "Fe
 _LADDERS = {"distortion": (1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2), "cost_ratio": (1.02, 1.05, 1.1, 1.2, 1.5, 2)}
 _USUAL_EPSILON = 0.1
 _NEAR_MISS = 2  # times ε: a cheaper rival that comes this close gets a verdict too
+_LOOSEST, _LOOSEST_COST = 3, 1.05  # times ε, and a cost ratio: how far a bar gives way, for more rivals to reach it
 _MOST_STATEMENTS = 12
 _MOST_CONTENDERS = 6
 _PODIUM = 3
@@ -62,13 +63,13 @@ class Comparison(Contest):
             self.dials and own.limit and self._reach(tighter) >= pair
         )
         half = max(len(self.rivals) // 2, pair)
-        looser = self._tightest("distortion", half) or self._tightest("distortion", pair)
+        looser = self._tightest("distortion", (half, pair, 1), 1 + _LOOSEST * epsilon)
         near = Bar("distortion", round(1 + _NEAR_MISS * epsilon, 9))
         if looser and self._reach(looser) > self._reach(own) and (own.limit or self._reach(own) < pair):
             bars.append(looser)
         elif own.limit and not self.dials and self._cheapest(near) != self._cheapest(own):
             bars.append(near)
-        return [*bars, *filter(None, [self._tightest("cost_ratio", pair)])]
+        return [*bars, *filter(None, [self._tightest("cost_ratio", (pair, 1), _LOOSEST_COST)])]
 
     def _reach(self, bar: Bar, share: float = 1) -> int:
         """How many rivals reach it under at least this share of the conditions."""
@@ -76,10 +77,16 @@ class Comparison(Contest):
         counts = Counter(name for groups in slices for name in {self.rival(g) for g in groups if bar.admits(g)})
         return sum(count >= share * len(slices) for count in counts.values())
 
-    def _tightest(self, quality: str, rivals: int) -> Bar | None:
-        """That so many reach under all conditions, or failing that, under half."""
+    def _tightest(self, quality: str, wanted: tuple[int, ...], loosest: float) -> Bar | None:
+        """That the first possible number of `wanted` rivals reach: under all conditions, or failing that, under half.
+
+        It goes past `loosest` only as far as the most accurate rival needs, and never just to let a poor one in.
+        """
         ladder = [Bar(quality, limit) for limit in _LADDERS[quality]]
-        return next((bar for share in (1, 0.5) for bar in ladder if self._reach(bar, share) >= rivals), None)
+        needed = next((place for place, bar in enumerate(ladder) if self._reach(bar)), len(ladder))
+        ladder = [bar for place, bar in enumerate(ladder) if place <= needed or (bar.limit or 0) <= loosest + 1e-9]
+        options = ((rivals, share, bar) for rivals in wanted for share in (1, 0.5) for bar in ladder)
+        return next((bar for rivals, share, bar in options if self._reach(bar, share) >= rivals), None)
 
     def _cheapest(self, bar: Bar) -> list[list[Record]]:
         return [self.ranking(groups, self.carried, bar)[:1] for groups in self.slices(*self.dials).values()]
@@ -131,7 +138,9 @@ class Comparison(Contest):
         found = [sentence for measure, bar in self._questions() for sentence in self._verdict(measure, bar)]
         if (more := len(found) - most) > 0:
             found = [*found[:most], f"There are {more} more such verdicts, for other conditions; see the page's table."]
-        return (found or ["No two protocols come near the same accuracy, so no winner is named."]) + self._caveats()
+        return (
+            found or ["No protocol came within a distortion or a cost ratio of 2, so no winner is named."]
+        ) + self._caveats()
 
     def _verdict(self, measure: str, bar: Bar | None) -> list[str]:
         lead = _LEADS[measure] + (f" at {bar}" if bar else "")

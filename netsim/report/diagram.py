@@ -22,7 +22,7 @@ _OTHERS = "other"
 _MOST_LANES = 4  # of phases that overlap in time
 _FALLS_SHORT = 0.7  # a dropped message's line ends at this share of its way
 _MOST_CRASHES = 2000
-_MOST_TURNS = 100  # of the critical path, for it to be a line
+_MOST_TURNS, _PATH_DOTS = 200, 100  # of the critical path: its turns for it to be a line, and else its dots
 _MOSTLY_SILENT = 0.5  # the share of the run's time by which the last message has ended
 _BOARD = -1  # a post's target on the bus
 
@@ -92,9 +92,11 @@ def _end(result: Record, messages: Record) -> float:
 def _draw_path(axes: Any, path: list[tuple[float, float]], end: float) -> Any:
     """One with so many turns that its line would hide the rest is drawn as dots, evenly spaced in time."""
     times, rows = np.array(path).T
-    if np.count_nonzero(np.diff(rows)) <= _MOST_TURNS:
-        return axes.plot(times, rows, color="black", lw=1.3, zorder=4, solid_joinstyle="round")[0]
-    _, kept = np.unique((times * (_MOST_TURNS / end)).astype(int), return_index=True)
+    if (turns := int(np.count_nonzero(np.diff(rows)))) <= _MOST_TURNS:
+        return axes.plot(
+            times, rows, color="black", lw=1.3 if turns <= _PATH_DOTS else 0.8, zorder=4, solid_joinstyle="round"
+        )[0]
+    _, kept = np.unique((times * (_PATH_DOTS / end)).astype(int), return_index=True)
     return axes.plot(times[kept], rows[kept], "o", color="black", mec="white", mew=0.5, ms=4, zorder=4)[0]
 
 
