@@ -322,6 +322,20 @@ print(netsim.sweep({{}}, main, out="out")["bits"][0])
     assert python(tmp_path / "near", script, EDIT="1") == ["32"] and python(tmp_path / "near", script) == ["320"]
 
 
+def test_a_module_that_the_script_holds_is_shared_until_its_file_changes(tmp_path):
+    write(tmp_path, {"own.py": "from size import BYTES" + SEND, "own.toml": OWN, "size.py": "BYTES = 1"})
+    script = """
+import sys, netsim
+sys.dont_write_bytecode = False
+import size
+size.BYTES = 4
+print(netsim.run("own.toml").bits)
+open("size.py", "w").write("BYTES = 40")
+print(netsim.sweep("own.toml")["bits"][0], sys.modules["size"] is size)
+"""
+    assert python(tmp_path, script) == ["32", "320", "True"]
+
+
 def test_the_key_follows_each_thing_that_a_run_depends_on(monkeypatch):
     def key(points=None, weights=None, graph=None, **settings):
         data = {"points": blobs() if points is None else points, "weights": weights}

@@ -59,11 +59,12 @@ class Comparison(Contest):
         epsilon, pair = self.sweep.get("epsilon") or _USUAL_EPSILON, min(len(self.rivals), 2)
         own = Bar("distortion", None if "protocol.epsilon" in self.keys else round(1 + epsilon, 9))
         tighter = Bar("distortion", round(1 + epsilon / 2, 9))
-        bars = [own] * bool(self._reach(own, 0.5)) + [tighter] * bool(
-            self.dials and own.limit and self._reach(tighter) >= pair
-        )
-        half = max(len(self.rivals) // 2, pair)
-        looser = self._tightest("distortion", (half, pair, 1), 1 + _LOOSEST * epsilon)
+        bars, half, loosest = [own] if self._reach(own, 0.5) else [], len(self.rivals) // 2, 1 + _LOOSEST * epsilon
+        if self.dials and own.limit and self._reach(tighter) >= pair:
+            bars.append(tighter)
+        looser = self._tightest("distortion", (max(half, pair), pair, 1), loosest)
+        if looser and self._reach(own) and (looser.limit or 0) > loosest + 1e-9:
+            looser = None
         near = Bar("distortion", round(1 + _NEAR_MISS * epsilon, 9))
         if looser and self._reach(looser) > self._reach(own) and (own.limit or self._reach(own) < pair):
             bars.append(looser)

@@ -4,6 +4,7 @@ import ast
 import importlib
 import os
 import site
+import struct
 import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,7 @@ _OURS = ("netsim", "_fastcore")
 
 @contextmanager
 def users_protocol(name: str, key: str = "protocol.name") -> Iterator[Program]:
-    """The function in "path:function". It may import the modules beside it; all are loaded afresh each time."""
+    """The function in "path:function". It is loaded afresh each time, and may import the modules beside it."""
     file, _, function = name.rpartition(":")
     path, alias = Path(file), _ALIAS + key.partition(".")[0]
     if not path.is_file():
@@ -47,10 +48,12 @@ def users_protocol(name: str, key: str = "protocol.name") -> Iterator[Program]:
 def importing_from(folder: Path) -> Iterator[None]:
     """Modules in the folder can be imported, and come from its source files as they are now.
 
-    Copies that the process already holds are set aside meanwhile. Python's own cache of compiled files is not used: it
-    goes by a file's size and its time in whole seconds, and so misses a quick edit.
+    Those that the process already holds are shared with it, unless one is outdated: then they are set aside meanwhile.
+    Python's own cache of compiled files is not used: it goes by a file's size and its time in whole seconds, and so
+    misses a quick edit.
     """
-    finder, aside = _Sources(folder), {name: sys.modules.pop(name) for name in _loaded_from(folder)}
+    finder, held = _Sources(folder), _loaded_from(folder)
+    aside = {name: sys.modules.pop(name) for name in held} if any(is_outdated(sys.modules[n]) for n in held) else {}
     before = set(sys.modules)
     sys.path.insert(0, str(folder))
     sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
@@ -60,7 +63,9 @@ def importing_from(folder: Path) -> Iterator[None]:
     finally:
         aliases = [name for name in sys.modules.keys() - before if name.startswith(_ALIAS)]
         for name in {*_loaded_from(folder), *aliases} - before:
-            del sys.modules[name]
+            package, _, last = name.rpartition(".")
+            if sys.modules.pop(name) is getattr(sys.modules.get(package), last, ...):
+                delattr(sys.modules[package], last)
         sys.meta_path.remove(finder)
         sys.path.remove(str(folder))
         sys.path_importer_cache.pop(str(folder), None)
@@ -122,6 +127,19 @@ def own_modules() -> list[ModuleType]:
         if isinstance(file, str) and file.endswith(".py") and _is_own(file) and not name.startswith(("__", _ALIAS)):
             found += [module] * (name.partition(".")[0] not in _OURS)
     return found
+
+
+def is_outdated(module: ModuleType) -> bool:
+    """Whether its file has changed since Python compiled it, by the time and size in the cache's header (PEP 552)."""
+    if type(getattr(module, "__loader__", None)) is not SourceFileLoader:
+        return False
+    try:
+        with open(module.__cached__, "rb") as cached:
+            _, by_hash, seconds, size = struct.unpack("<4I", cached.read(16))
+        status = Path(str(module.__file__)).stat()
+    except (AttributeError, OSError, TypeError, struct.error):
+        return False
+    return not by_hash and (seconds, size) != (int(status.st_mtime) % 2**32, status.st_size % 2**32)
 
 
 def source_files(path: Path) -> list[Path]:

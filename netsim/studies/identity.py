@@ -1,15 +1,12 @@
 """Digests of all that a run depends on: values, files, and the code itself."""
 
 import hashlib
-import struct
 import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping
 from functools import cache
-from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -17,7 +14,7 @@ import numpy as np
 
 import _fastcore
 import netsim
-from netsim.scenario.user_code import own_modules
+from netsim.scenario.user_code import is_outdated, own_modules
 
 _SOURCES = (".py", ".pyx", ".pxd", ".h")
 _BINARIES = (".so", ".pyd")
@@ -62,22 +59,9 @@ def loaded_files() -> dict[str, str]:
     found = {}
     for module in own_modules():
         if (file := str(module.__file__)) not in _first_seen or _first_seen[file][0] is not module:
-            _first_seen[file] = module, _OUTDATED if _is_outdated(module) else file_digest(file)
+            _first_seen[file] = module, _OUTDATED if is_outdated(module) else file_digest(file)
         found[file] = _first_seen[file][1]
     return found
-
-
-def _is_outdated(module: ModuleType) -> bool:
-    """Whether its file has changed since Python compiled it, by the time and size in the cache's header (PEP 552)."""
-    if type(getattr(module, "__loader__", None)) is not SourceFileLoader:
-        return False
-    try:
-        with open(module.__cached__, "rb") as cached:
-            _, by_hash, seconds, size = struct.unpack("<4I", cached.read(16))
-        status = Path(str(module.__file__)).stat()
-    except (AttributeError, OSError, TypeError, struct.error):
-        return False
-    return not by_hash and (seconds, size) != (int(status.st_mtime) % 2**32, status.st_size % 2**32)
 
 
 def value_digest(value: Any) -> str:
