@@ -65,10 +65,10 @@ def mixed(node):
     node.record("heard", len(inbox))
     ticking = node.spawn(request for request in [node.sleep(60)])
     started = node.now
-    nothing = yield node.recv(timeout="100 ms")
+    nothing = yield node.recv(1, timeout="100 ms")  # node 1 is silent, however far the ranks drift apart
     waited = 0.099 < node.now - started < 5
     ticking.cancel()
-    node.multicast([0], netsim.Bits(bytes(3_000_000)))
+    node.multicast([0] * (node.name != 1), netsim.Bits(bytes(3_000_000)))
     which = [(yield node.select(node.sleep(30), node.recv(3))).which] if node.name == 0 else []
     return sorted(posts), list(loud), len(quiet), list(inbox), nothing, waited, which
 

@@ -142,7 +142,11 @@ def test_a_public_name_has_its_parameters_and_an_example_that_runs_alone(thing, 
         assert member.__doc__ and not (callable(member) and unexplained(member, member.__doc__)), name
         assert inspect.isabstract(thing) or re.search(rf"^ *(>>>|\.\.\.).*\.{name}\b", "\n".join(texts), re.M), name
     for text in texts:
-        assert not doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", None, 0)).failed
+        assert (
+            not doctest.DocTestRunner()
+            .run(doctest.DocTestParser().get_doctest(text, {"__name__": "example"}, "", None, 0))
+            .failed
+        )
 
 
 def test_the_other_docstrings_examples():
