@@ -99,7 +99,7 @@ cdef class Datagrams:
             parcel.hop = packet.hop
             route.tally_hop(packet.hop - 1, parcel.round)
         if self.trace is not None:
-            self.trace.transmission(link, link.started, link.free_at, packet.due, bits, parcel)
+            self.trace.crossing(link, link.started, link.free_at, packet.due, bits, parcel)
         if hazards is not None and next_uniform(&hazards.state) < hazards.loss:
             return self.drop(packet, link, packet.due, LOSS)
         self.schedule(packet)

@@ -64,7 +64,7 @@ cdef class Forwarder:
         parcel.sending = delays.transmission
         add(parcel, &delays)
         if self.trace is not None:
-            self.trace.transmission(link, link.started, link.free_at, parcel.due, carried, parcel)
+            self.trace.crossing(link, link.started, link.free_at, parcel.due, carried, parcel)
         return self.clock.push(parcel.due, parcel)
 
     def arrive(self, Parcel parcel):

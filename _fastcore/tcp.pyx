@@ -218,8 +218,8 @@ cdef class Streams:
         cdef int fate = transmit(packet, link, route.ports[2 * packet.hop] if route.ports else None, deadline)
         if self.trace is not None and fate >= LOST:
             flow.traced = flow.parcels[0] if flow.parcels else flow.traced
-            self.trace.transmission(link, link.started, link.free_at, packet.time, 8 * packet.bytes + link.header,
-                                    flow.traced)
+            self.trace.crossing(link, link.started, link.free_at, packet.time, 8 * packet.bytes + link.header,
+                                flow.traced)
         packet.hop, packet.at_port = packet.hop + 1, False
         if fate == CARRIED:
             return self.calendar.push(packet, &link.lane)

@@ -21,9 +21,24 @@ class Trace:
         self._write(ph="M", pid=_NODES, name="process_name", args={"name": "Nodes"})
         self._write(ph="M", pid=_MESSAGES, name="process_name", args={"name": "Sends and arrivals"})
 
-    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None:
-        details = {"bits": bits, "round": parcel.round, "arrival_us": arrival * 1e6} | _labels(parcel)
-        name = (parcel.kind or parcel.trail.phase).name
+    def crossing(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None:
+        """The transmission of a parcel, or of one of its packets."""
+        kind = parcel.kind.name if parcel.kind else None
+        self.transmission(link, start, end, arrival, bits, parcel.round, parcel.trail.phase.name, kind)
+
+    def transmission(
+        self,
+        link: Link,
+        start: float,
+        end: float,
+        arrival: float,
+        bits: int,
+        round: int,
+        phase: str,
+        kind: str | None = None,
+    ) -> None:
+        details: dict[str, object] = {"bits": bits, "round": round, "arrival_us": arrival * 1e6}
+        name, details = (phase, details) if kind is None else (kind, details | {"kind": kind, "phase": phase})
         self._span(_LINKS, link, f"{link.source} → {link.target}", name, start, end, details)
 
     def message(self, names: Sequence[Hashable], arrival: float, parcel: Parcel) -> None:

@@ -14,7 +14,7 @@ from netsim.topology.links import LinkSpec
 
 
 class Tracer(Protocol):
-    def transmission(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None: ...
+    def crossing(self, link: Link, start: float, end: float, arrival: float, bits: int, parcel: Parcel) -> None: ...
 
 
 class Transport(ABC):

@@ -25,17 +25,22 @@ _MOST_VERDICTS = 40
 
 @dataclass(frozen=True)
 class Section:
-    """`name` is that of its files."""
+    """`name` is that of its files. A `figure`, which is drawn already, serves as a `picture` of one size."""
 
     title: str
     note: str = ""
     name: str = ""
-    picture: Picture | None = None
+    figure: Figure | None = None
     table: Table | None = None
+    picture: Picture | None = None
+
+    def __post_init__(self) -> None:
+        if (figure := self.figure) and not self.picture:
+            object.__setattr__(self, "picture", Picture(self.name, self.title, self.note, lambda: figure))
 
     @classmethod
     def of(cls, picture: Picture, table: Table | None = None) -> "Section":
-        return cls(picture.title, picture.note, picture.name, picture, table)
+        return cls(picture.title, picture.note, picture.name, table=table, picture=picture)
 
 
 @dataclass(frozen=True)

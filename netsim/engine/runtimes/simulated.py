@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager, suppress
 from hashlib import blake2b
 from typing import Any
 
-from _fastcore.events import CRASH, RECEIVER_DOWN, Parcel, TooManyEvents
+from _fastcore.events import CRASH, RECEIVER_DOWN, Parcel, Phase, TooManyEvents
 from _fastcore.journal import Journal
-from _fastcore.links import Route
+from _fastcore.links import Link, Route
 from _fastcore.messaging import Activity, Endpoint
 from netsim import limits
 from netsim.engine import diagnosis
@@ -68,8 +68,18 @@ class Simulation(Scheduler[Run]):
         self.max_events, self.progress, self.transport_name, self.trace = max_events, progress, transport, trace
         self.may_go_quiet, self.cutoff = until is not None or cutoff is not None, cutoff
         self._awaited: set[Hashable] | None = None
-        self.transport = TRANSPORTS[transport](layout.network, self.clock, seed, handshake, trace)
         self.route_room = _ROUTE_ROOM
+        self._connect(handshake)
+        self.failures = Failures(layout, seed, self.clock, self.live, self._halt, self._restart, self._going_on)
+        self._deadline = self.clock.at(self.clock.until, self._stop) if self.clock.until < math.inf else None
+        self._board: Board | None = None
+        self._steps: Steps | None = None
+        self._restartable: dict[Hashable, tuple[Program, Node]] = {}
+        self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
+
+    def _connect(self, handshake: bool) -> None:
+        layout, trace = self.layout, self.trace
+        self.transport = TRANSPORTS[self.transport_name](layout.network, self.clock, self.seed, handshake, trace)
         self.journal = self.clock.journal = Journal(len(layout.names))
         if trace:
             self.journal.observer = lambda parcel: trace.message(layout.names, self.clock.now, parcel)
@@ -77,15 +87,12 @@ class Simulation(Scheduler[Run]):
             name: Endpoint(self, self.clock, self.hasher, self.transport.carry, name, layout.rank[name])
             for name in layout.running
         }
-        self.failures = Failures(layout, seed, self.clock, self.live, self._halt, self._restart, self._going_on)
-        self._deadline = self.clock.at(self.clock.until, self._stop) if self.clock.until < math.inf else None
-        self._board: Board | None = None
-        self._steps: Steps | None = None
         self._multicast = Multicast(layout, self.clock, self.transport, self._best_route)
-        self._restartable: dict[Hashable, tuple[Program, Node]] = {}
-        self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
 
-    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any) -> Run:
+    def run(self, protocol: Program, inputs: Mapping[Any, Any], params: Any, record: bool = False) -> Run:
+        """`record` is accepted and does nothing: the replay check keeps a log of its own."""
+        if self.trace is not self.transport.trace:  # it was assigned after the transport had been made
+            self._connect(self.transport.handshake)
         for name in inputs.keys() - self.endpoints.keys():
             raise InputError(f"inputs: no node {name!r} runs the protocol. {suggestion(name, self.layout.running)}")
         try:
@@ -106,6 +113,13 @@ class Simulation(Scheduler[Run]):
             for crash in self.failures.records:
                 self.trace.downtime(crash["node"], crash["crash"], crash["restart"])
         return self._summary(ended, name_of(protocol))
+
+    def phase(self, name: str) -> Phase:
+        return self.ledger.phase(name)
+
+    def link(self, start: int, end: int) -> Link:
+        """One direction of an edge, by its ends' ranks."""
+        return self.transport.fabric.links[start, end]
 
     @property
     def board(self) -> Board:

@@ -1,0 +1,40 @@
+"""Programs that were written against the first release."""
+
+import io
+import json
+
+import networkx as nx
+from helpers import links
+from matplotlib.figure import Figure
+
+import netsim
+from netsim.engine.simulation import Simulation, arrange
+from netsim.engine.trace import Trace
+from netsim.report.page import Section
+
+
+def greet(node):
+    if node.name == 0:
+        node.send(1, netsim.Bits(b"hi"))
+    else:
+        yield node.recv()
+
+
+def test_a_simulation_can_be_made_traced_and_read_by_hand():
+    simulation, file = Simulation(arrange(links(nx.path_graph(2)), None, None), 0, 1000), io.StringIO()
+    simulation.trace = Trace(file)
+    run = simulation.run(greet, {}, None, record=True)
+    assert run.bits == simulation.phase("main").bits == simulation.link(0, 1).bits == 16
+    assert simulation.link(1, 0).bits == 0
+    simulation.trace.transmission(simulation.link(1, 0), 1.0, 2.0, 3.0, bits=5, round=7, phase="mine")
+    simulation.trace.close()
+    spans = [event for event in json.loads(file.getvalue())["traceEvents"] if event["ph"] == "X"]
+    assert [(span["name"], span["args"]["bits"], span["args"]["round"]) for span in spans] == [
+        ("main", 16, 1),
+        ("mine", 5, 7),
+    ]
+
+
+def test_a_section_takes_a_figure():
+    figure = Figure()
+    assert Section("Title", "", "name", figure).figure is Section("Title", figure=figure).figure is figure
