@@ -35,6 +35,19 @@ def test_a_simulation_can_be_made_traced_and_read_by_hand():
     ]
 
 
+def test_a_simulation_shows_its_state_during_a_run_and_after():
+    graph = nx.path_graph(3)
+    graph.nodes[2]["crash"] = 0.0
+    simulation, seen = Simulation(arrange(graph, None, {"latency": 2.0, "bandwidth": 16.0}), 0, 1000), []
+    simulation.at(1.5, lambda: seen.append((simulation.now, list(simulation.outputs))))
+    simulation.run(greet, {1: "mine"}, None)
+    assert seen == [(1.5, [0])]
+    assert (simulation.time, simulation.rounds, simulation.crashed) == (3.0, 1, {2: 0.0})
+    assert [node.input for node in simulation.nodes.values()] == [None, "mine", None]
+    assert {ends: link.bits for ends, link in simulation.links.items()} == {(0, 1): 16}
+    assert simulation.phases["main"].messages == 1 < simulation.events
+
+
 def test_a_section_takes_a_figure():
     figure = Figure()
     assert Section("Title", "", "name", figure).figure is Section("Title", figure=figure).figure is figure

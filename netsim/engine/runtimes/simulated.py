@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from hashlib import blake2b
 from typing import Any
 
-from _fastcore.events import CRASH, RECEIVER_DOWN, Parcel, Phase, TooManyEvents
+from _fastcore.events import CRASH, RECEIVER_DOWN, Alarm, Parcel, Phase, TooManyEvents
 from _fastcore.journal import Journal
 from _fastcore.links import Link, Route
 from _fastcore.messaging import Activity, Endpoint
@@ -74,7 +74,8 @@ class Simulation(Scheduler[Run]):
         self._deadline = self.clock.at(self.clock.until, self._stop) if self.clock.until < math.inf else None
         self._board: Board | None = None
         self._steps: Steps | None = None
-        self._restartable: dict[Hashable, tuple[Program, Node]] = {}
+        self.nodes: dict[Hashable, Node] = {}
+        self._restartable: dict[Hashable, Program] = {}
         self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
 
     def _connect(self, handshake: bool) -> None:
@@ -99,9 +100,10 @@ class Simulation(Scheduler[Run]):
             with _rare_collections(), closing(self.hasher), suppress(_TimeIsUp):
                 watched = self.failures.watch(self.endpoints.values())
                 for name, endpoint in self.endpoints.items():
-                    self.start(protocol, node := self.make_node(endpoint, name, inputs, params), endpoint)
+                    self.nodes[name] = self.make_node(endpoint, name, inputs, params)
+                    self.start(protocol, self.nodes[name], endpoint)
                     if name in watched:
-                        self._restartable[name] = protocol, node
+                        self._restartable[name] = protocol
                 self.environment.run()
             ended = self._ending()
         except TooManyEvents as limit:
@@ -114,12 +116,45 @@ class Simulation(Scheduler[Run]):
                 self.trace.downtime(crash["node"], crash["crash"], crash["restart"])
         return self._summary(ended, name_of(protocol))
 
+    def at(self, time: float, action: Callable[[], Any]) -> Alarm:
+        return self.clock.at(time, action)
+
+    @property
+    def now(self) -> float:
+        return self.clock.now
+
+    @property
+    def time(self) -> float:
+        """The run's time so far, as `Run.time` counts it."""
+        return self.clock.end
+
+    @property
+    def rounds(self) -> int:
+        return self.clock.rounds
+
+    @property
+    def events(self) -> int:
+        return self.clock.events
+
+    @property
+    def crashed(self) -> dict[Hashable, float]:
+        return self.failures.down
+
+    @property
+    def phases(self) -> dict[str, Phase]:
+        return self.ledger.phases
+
+    @property
+    def links(self) -> dict[tuple[int, int], Link]:
+        """Those that have been used, keyed as for `link`."""
+        return self.transport.fabric.links
+
     def phase(self, name: str) -> Phase:
         return self.ledger.phase(name)
 
     def link(self, start: int, end: int) -> Link:
         """One direction of an edge, by its ends' ranks."""
-        return self.transport.fabric.links[start, end]
+        return self.links[start, end]
 
     @property
     def board(self) -> Board:
@@ -197,9 +232,8 @@ class Simulation(Scheduler[Run]):
         self._remains += self.retire(node)
 
     def _restart(self, endpoint: Endpoint) -> None:
-        protocol, node = self._restartable[endpoint.name]
-        self._restartable[node.name] = protocol, (node := self.remake_node(endpoint, node))
-        self.start(protocol, node, endpoint)
+        node = self.nodes[endpoint.name] = self.remake_node(endpoint, self.nodes[endpoint.name])
+        self.start(self._restartable[node.name], node, endpoint)
         self.woke(endpoint.current)
         for rounds in (self._board, self._steps):
             if rounds:
