@@ -1,8 +1,11 @@
+import gc
 import json
 import random
 import tracemalloc
+import weakref
 
 import networkx as nx
+import numpy as np
 import pytest
 from helpers import bits, bus, links
 from hypothesis import given
@@ -306,3 +309,15 @@ def test_the_trace_holds_each_transmission(tmp_path):
     spans = [event for event in json.loads((tmp_path / "trace.json").read_text())["traceEvents"] if event["ph"] == "X"]
     assert [(span["ts"], span["dur"]) for span in spans] == [(0, 1e5), (1e5, 1e4), (1.1e5, 1e5), (2.1e5, 1e4)]
     assert sum(span["args"]["bits"] for span in spans) == run.link_bits
+
+
+def test_inputs_are_freed_without_the_cycle_collector():
+    inputs = {0: np.ones(3)}
+    held = weakref.ref(inputs[0])
+    gc.disable()
+    try:
+        netsim.simulate(nx.path_graph(2), lambda node: None, inputs=inputs)
+        del inputs
+        assert held() is None
+    finally:
+        gc.enable()

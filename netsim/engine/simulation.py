@@ -66,4 +66,5 @@ def simulate(
             )
             stack.callback(tracer.close)
         simulation = Simulation(layout, seed, max_events, progress, transport, handshake, tracer, until, cutoff)
+        stack.callback(simulation.nodes.clear)  # or a sweep would hold many runs' inputs until cycles are collected
         return simulation.run(protocol, inputs or {}, params)
