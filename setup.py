@@ -6,7 +6,8 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
-FLAGS = ["-O3", "-g0", "-fno-math-errno", *(["-pthread"] if os.name == "posix" else [])]
+OPTIMIZATION = os.environ.get("NETSIM_OPTIMIZATION", "-O3")  # -O0 builds about four times as fast
+FLAGS = [OPTIMIZATION, "-g0", "-fno-math-errno", *(["-pthread"] if os.name == "posix" else [])]
 
 
 def extension(source: Path) -> Extension:
