@@ -50,13 +50,12 @@ class Failures:
         self.random: list[tuple[float, int, Endpoint]] = []
         self.alarm: Alarm | None = None
 
-    def watch(self, nodes: Iterable[Endpoint]) -> set[Hashable]:
-        """Plan each node's first crash, and return the names of those that have one."""
+    def watch(self, nodes: Iterable[Endpoint]) -> None:
+        """Plan each node's first crash."""
         for node in nodes:
             if (spec := self.layout.network.nodes[node.name]).crash is not None or spec.mttf is not None:
                 self.schedules[node.name] = downtimes(spec, self.seed, node.rank)
                 self._plan(node)
-        return set(self.schedules)
 
     @property
     def restart_due(self) -> bool:

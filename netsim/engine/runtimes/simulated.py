@@ -75,7 +75,6 @@ class Simulation(Scheduler[Run]):
         self._board: Board | None = None
         self._steps: Steps | None = None
         self.nodes: dict[Hashable, Node] = {}
-        self._restartable: dict[Hashable, Program] = {}
         self._remains: list[object] = []  # crashed nodes' generators, whose `finally` blocks must not run
 
     def _connect(self, handshake: bool) -> None:
@@ -96,14 +95,13 @@ class Simulation(Scheduler[Run]):
             self._connect(self.transport.handshake)
         for name in inputs.keys() - self.endpoints.keys():
             raise InputError(f"inputs: no node {name!r} runs the protocol. {suggestion(name, self.layout.running)}")
+        self._protocol = protocol
         try:
             with _rare_collections(), closing(self.hasher), suppress(_TimeIsUp):
-                watched = self.failures.watch(self.endpoints.values())
+                self.failures.watch(self.endpoints.values())
                 for name, endpoint in self.endpoints.items():
                     self.nodes[name] = self.make_node(endpoint, name, inputs, params)
                     self.start(protocol, self.nodes[name], endpoint)
-                    if name in watched:
-                        self._restartable[name] = protocol
                 self.environment.run()
             ended = self._ending()
         except TooManyEvents as limit:
@@ -233,7 +231,7 @@ class Simulation(Scheduler[Run]):
 
     def _restart(self, endpoint: Endpoint) -> None:
         node = self.nodes[endpoint.name] = self.remake_node(endpoint, self.nodes[endpoint.name])
-        self.start(self._restartable[node.name], node, endpoint)
+        self.start(self._protocol, node, endpoint)
         self.woke(endpoint.current)
         for rounds in (self._board, self._steps):
             if rounds:
